@@ -1,0 +1,1 @@
+"""Drive ISELED chains and clocked LED strips through an FPGA board."""

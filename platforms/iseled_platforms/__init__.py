@@ -1,0 +1,1 @@
+"""Boards: pins, PLL, reset, building and flashing."""

@@ -1,0 +1,1 @@
+"""LED models, cocotb drivers and the virtual board."""
