@@ -1,0 +1,1 @@
+"""The checked packet link between host and board. See docs/link.md."""

@@ -1,0 +1,65 @@
+"""Turns what callers give as colours and pixels into checked arrays."""
+
+import operator
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import ImageColor
+
+from .errors import InputError
+
+PixelArray = NDArray[np.uint8]
+Colour = str | Sequence[int] | NDArray[np.integer[Any]]
+Pixels = bytes | bytearray | memoryview | Sequence[Sequence[int]] | NDArray[np.integer[Any]]
+
+
+def whole_number(value: Any, name: str, low: int, high: int) -> int:
+    try:
+        number = operator.index(value)
+    except TypeError:
+        number = low - 1
+    if not low <= number <= high:
+        raise InputError(f"{name} is {value!r}; give a whole number from {low} to {high}")
+    return number
+
+
+def as_pixels(pixels: Pixels) -> PixelArray:
+    """A new array of shape (n, 3)."""
+    if isinstance(pixels, bytes | bytearray | memoryview):
+        array = np.frombuffer(bytes(pixels), np.uint8)
+        if array.size % 3:
+            raise InputError(f"{array.size} bytes are no whole pixels; give 3 bytes for each")
+        return array.reshape(-1, 3).copy()
+    try:
+        array = np.asarray(pixels)
+    except ValueError as error:
+        raise InputError("the pixels differ in length; give (red, green, blue) for each") from error
+    if array.shape in ((0,), (0, 3)):
+        return np.empty((0, 3), np.uint8)
+    if array.ndim != 2 or array.shape[1] != 3:
+        raise InputError(f"the pixels have shape {array.shape}; give (red, green, blue) for each")
+    if array.dtype != np.uint8:
+        if array.dtype.kind not in "iu":
+            raise InputError(f"the pixels are {array.dtype}; give whole numbers from 0 to 255")
+        for extreme in (array.min(), array.max()):
+            whole_number(int(extreme), "a colour value", 0, 255)
+    return array.astype(np.uint8, order="C")
+
+
+def as_colour(colour: Colour) -> PixelArray:
+    """Red, green and blue from a triple, or from '#ff8000', 'orange' or '255,128,0'."""
+    try:
+        if not isinstance(colour, str):
+            triple = list(colour)
+        elif "," in colour and "(" not in colour:
+            triple = [int(part) for part in colour.split(",")]
+        else:
+            triple = list(ImageColor.getrgb(colour.strip()))
+        pixel: PixelArray = as_pixels([triple])[0]
+    except (ValueError, TypeError) as error:
+        raise InputError(
+            f"{colour!r} is not a colour; write it as '#ff8000', 'orange' or '255,128,0'"
+        ) from error
+    return pixel

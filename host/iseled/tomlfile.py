@@ -1,0 +1,146 @@
+"""Reads users' TOML files as editors save them, with errors that name the file and the key."""
+
+import codecs
+import difflib
+import os
+import tomllib
+from collections.abc import Collection, Iterator
+from typing import Any
+
+from .errors import FileError
+
+MAX_BYTES = 1 << 20
+
+# UTF-32's marks come first, since one of them starts with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def encoding_of(start: bytes) -> str:
+    """The encoding of a text file that starts with these bytes, the first of them ASCII."""
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    if len(start) >= 2 and start[:2].count(0) == 1:
+        return "utf-16-be" if start[0] == 0 else "utf-16-le"
+    return "utf-8-sig"
+
+
+def suggest(word: str, known: Collection[str]) -> str:
+    """A remedy for a `word` that is not among the `known` ones."""
+    close = difflib.get_close_matches(word, known, n=1)
+    return f"did you mean '{close[0]}'?" if close else f"use one of: {', '.join(known)}"
+
+
+class Table:
+    """A TOML table whose keys ignore letter case. Getters return None for an absent key."""
+
+    def __init__(self, file: str, path: str, content: dict[str, Any]) -> None:
+        self._file = file
+        self._path = path
+        self._content: dict[str, Any] = {}
+        for key, value in content.items():
+            if key.lower() in self._content:
+                raise self.error(key, "stands twice, in different letter case; remove one")
+            self._content[key.lower()] = value
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._content)
+
+    def error(self, key: str, problem: str) -> FileError:
+        return FileError(f"{self._file}: '{self._path}{key}' {problem}")
+
+    def expect(self, *, required: Collection[str] = (), optional: Collection[str] = ()) -> None:
+        known = [*required, *optional]
+        for key in self:
+            if key not in known:
+                raise self.error(key, f"is not a known key; {suggest(key, known)}")
+        for key in required:
+            if key not in self._content:
+                raise self.error(key, "is missing; add it")
+
+    def _get(self, key: str, types: tuple[type, ...], description: str) -> Any:
+        value = self._content.get(key)
+        if value is not None and type(value) not in types:
+            raise self.error(key, f"is {value!r}; write {description}")
+        return value
+
+    def _bounded(self, key: str, types: tuple[type, ...], kind: str, low: float, high: float) -> Any:
+        description = f"{kind} from {low} to {high}, without quotes"
+        value = self._get(key, types, description)
+        if value is not None and not low <= value <= high:
+            raise self.error(key, f"is {value!r}, which is out of range; write {description}")
+        return value
+
+    def integer(self, key: str, low: int, high: int) -> int | None:
+        value: int | None = self._bounded(key, (int,), "a whole number", low, high)
+        return value
+
+    def number(self, key: str, low: float, high: float) -> float | None:
+        value: float | None = self._bounded(key, (int, float), "a number", low, high)
+        return value
+
+    def boolean(self, key: str) -> bool | None:
+        value: bool | None = self._get(key, (bool,), "true or false, without quotes")
+        return value
+
+    def string(self, key: str) -> str | None:
+        value: str | None = self._get(key, (str,), "text in quotes")
+        return value
+
+    def array(self, key: str) -> list[Any] | None:
+        value: list[Any] | None = self._get(key, (list,), "a list in square brackets")
+        return value
+
+    def choice(self, key: str, choices: Collection[str]) -> str | None:
+        """One of `choices`, spelled as it is there."""
+        value = self.string(key)
+        if value is None:
+            return None
+        for choice in choices:
+            if choice.lower() == value.strip().lower():
+                return choice
+        raise self.error(key, f"is {value!r}; {suggest(value, choices)}")
+
+    def table(self, key: str) -> "Table":
+        """The table under `key`, which is empty if absent."""
+        content = self._get(key, (dict,), f"a table, such as [{self._path}{key}]")
+        return Table(self._file, f"{self._path}{key}.", content or {})
+
+    def tables(self, key: str) -> list["Table"]:
+        description = "a list of tables, each headed by its name in double square brackets"
+        items = self._get(key, (list,), description) or []
+        if not all(isinstance(item, dict) for item in items):
+            raise self.error(key, f"is {items!r}; write {description}")
+        return [Table(self._file, f"{self._path}{key}[{n}].", item) for n, item in enumerate(items)]
+
+
+def read(path: str | os.PathLike[str], *, version: int) -> Table:
+    """The top table of a file whose `version` key is at most `version`."""
+    name = os.fspath(path)
+    try:
+        with open(path, "rb") as file:
+            content = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise FileError(f"{name}: cannot be read ({error.strerror}); check the path") from error
+    if len(content) > MAX_BYTES:
+        raise FileError(f"{name}: is over the limit of {MAX_BYTES >> 20} MiB; is it the right file?")
+    try:
+        text = content.decode(encoding_of(content))
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise FileError(f"{name}: line {line} is not Unicode text; save it as UTF-8") from error
+    try:
+        table = Table(name, "", tomllib.loads("\n".join(text.replace("\r\n", "\n").split("\r"))))
+    except (ValueError, RecursionError) as error:
+        raise FileError(f"{name}: is not valid TOML: {error}; correct it there") from error
+    found = table.integer("version", 1, 1_000_000)
+    if found is None:
+        raise table.error("version", f"is missing; put 'version = {version}' on the first line")
+    if found > version:
+        raise table.error("version", f"is {found}, newer than {version}; upgrade iseled")
+    return table
