@@ -1,0 +1,235 @@
+"""What the LEDs of a chain do with a command."""
+
+from collections.abc import Callable, Iterable
+from itertools import pairwise
+from typing import Final
+
+from ..violation import Kind, Violation
+from . import messages
+from .coding import COMMAND_BITS, END_BITS
+from .faults import Faults
+from .led import Device, Status
+from .messages import Command
+from .reach import Reach
+from .timing import (
+    INIT_TIMEOUT_TICKS,
+    PING_TIMEOUT_TICKS,
+    POWER_UP_WAIT_NS,
+    READ_TIMEOUT_TICKS,
+    Timing,
+)
+from .uplink import Answer, Uplink
+
+# From the datasheet.
+_POWER_ON_VOLTS: Final = 4.2
+_LOCKOUT_VOLTS: Final = 3.3
+
+_LEAST_TURNAROUND_NS: Final = 7000.0  # from the master's last edge; co-simulation relies on it
+
+
+class Cascade:
+    """The LEDs in a row. LEDs are counted from 0 at the master."""
+
+    def __init__(
+        self,
+        devices: list[Device],
+        *,
+        timing: Timing,
+        faults: Faults,
+        uplink: Uplink,
+        violations: list[Violation],
+        sio_n_high: bool,
+    ) -> None:
+        self._devices = devices
+        self._timing = timing
+        self._uplink = uplink
+        self._violations = violations
+        self._sio_n_high = sio_n_high
+        self._reach = Reach(devices, timing, faults)
+        # The LEDs that the latest replies pass, when each had the command, and their timeout.
+        self._answering: tuple[int, Callable[[int], float], int] | None = None
+        self.busy_until_ns = 0.0
+        """When the latest command has gone as far as it will."""
+
+    def execute(self, command: Command, bit_ns: float) -> None:
+        start_ns, _, instruction, _, _, crc = command
+        reach = self._reach
+        listening = reach.listening(start_ns)
+        # With SIO_N low the first LED expects a differential signal, and makes nothing of ours.
+        if not listening or not self._sio_n_high:
+            return
+
+        overrun = reach.first_overrun(start_ns)
+        if overrun is not None and overrun < min(listening, reach.initialised):
+            self._devices[overrun].flags |= Status.OVERRUN
+            message = f"a command overruns LED {overrun}, which still forwards the one before"
+            self._violations.append(Violation(start_ns, Kind.OVERRUN, message))
+            listening = overrun
+            if not listening:
+                return
+        if instruction == messages.INIT:
+            self._enumerate(command, listening)
+            return
+
+        takers = reach.initialised if instruction == messages.RESET else reach.accepting[crc]
+        if takers >= listening:
+            takers = reached = listening
+        else:
+            reached = takers + 1  # this LED hears the frame but does not pass it on
+        bits = COMMAND_BITS[crc]
+        reach.note_forwarded(start_ns, bits, takers)
+        done_ns = self._timing.arrival_ns(reached - 1, start_ns, bits, bit_ns)
+        if done_ns > self.busy_until_ns:
+            self.busy_until_ns = done_ns
+
+        if instruction == messages.RESET:
+            self._reset(command, bit_ns, reached)
+            return
+        if reached > takers:
+            refuser = self._devices[takers]
+            fresh = refuser.address is None
+            refuser.flags |= Status.UNDEFINED_COMMAND if fresh else Status.FRAME_ERROR
+        if instruction in messages.WRITES:
+            self._write(command, bit_ns, takers)
+        elif command.known:
+            self._read(command, bit_ns, takers)
+        else:
+            self._flag(takers, Status.UNDEFINED_COMMAND)
+
+    def reject(self, error: Violation) -> None:
+        """Flag a damaged frame. Forwarding checks everything but the CRC."""
+        listening = self._reach.listening(error.time_ns)
+        if error.kind is Kind.CRC:
+            self._flag(min(listening, self._reach.accepting[True] + 1), Status.CRC_ERROR)
+        else:
+            self._flag(min(listening, 1), Status.FRAME_ERROR)
+
+    def set_supply(self, volts: float, now: float, leds: Iterable[int]) -> None:
+        lost, restarted = [], []
+        for led in leds:
+            device = self._devices[led]
+            if not device.powered:
+                if volts >= _POWER_ON_VOLTS:
+                    device.powered = True
+                    restarted.append(led)
+            elif volts < _LOCKOUT_VOLTS:
+                device.lose_power(now)
+                lost.append(led)
+            elif volts < _POWER_ON_VOLTS:
+                device.flags |= Status.UNDERVOLTAGE
+        self._reach.survey()
+        self._reach.deafen(dict.fromkeys(restarted, now + POWER_UP_WAIT_NS))
+        if lost and self._answering is not None and self._uplink.end_ns > now:
+            answering, arrival_ns, ticks = self._answering
+            if min(lost) < answering:
+                self._uplink.cancel()
+                self._wait_in_vain(min(lost), arrival_ns, ticks)
+
+    def _flag(self, count: int, flag: Status) -> None:
+        for device in self._devices[:count]:
+            device.flags |= flag
+
+    def _reset(self, command: Command, bit_ns: float, reached: int) -> None:
+        start_ns, bits = command.start_ns, COMMAND_BITS[command.crc]
+        for led, device in enumerate(self._devices[:reached]):
+            device.show(start_ns)
+            device.reset(self._timing.arrival_ns(led, start_ns, bits, bit_ns))
+        self._reach.survey()
+
+    def _write(self, command: Command, bit_ns: float, takers: int) -> None:
+        start_ns, _, instruction, address, data, crc = command
+        devices = self._devices
+        targets: Iterable[int]
+        if address == messages.BROADCAST:
+            targets = range(takers)
+        elif address >= messages.FIRST_MULTICAST:
+            group = 1 << address - messages.FIRST_MULTICAST
+            targets = [led for led in range(takers) if devices[led].groups & group]
+        else:
+            targets = self._reach.by_address.get(address, ())
+        bits = COMMAND_BITS[crc]
+        for led in targets:
+            if led < takers:
+                device = devices[led]
+                device.show(start_ns)  # or its backlog would grow while nobody looks
+                device.write(
+                    instruction, data, self._timing.arrival_ns(led, start_ns, bits, bit_ns)
+                )
+
+    def _enumerate(self, command: Command, listening: int) -> None:
+        devices = self._devices
+        if not command.crc:
+            devices[0].flags |= Status.FRAME_ERROR
+            return
+
+        def arrival_ns(led: int) -> float:
+            return self._timing.init_arrival_ns(led, command.end_ns)
+
+        present = self._reach.present()
+        count = 0
+        while count < listening and devices[count].address is None:
+            address = command.address + count & 0xFFF
+            devices[count].initialise(address, command.data, is_last=count == present - 1)
+            count += 1
+        if count < listening:
+            devices[count].flags |= Status.UNDEFINED_COMMAND
+        if not count:
+            return
+        self._reach.survey()
+        self.busy_until_ns = max(self.busy_until_ns, arrival_ns(count - 1))
+        if count == present:
+            self._answer(command, range(count - 1, -1, -1), arrival_ns, INIT_TIMEOUT_TICKS)
+        else:
+            self._wait_in_vain(count, arrival_ns, INIT_TIMEOUT_TICKS)
+
+    def _read(self, command: Command, bit_ns: float, takers: int) -> None:
+        def arrival_ns(led: int) -> float:
+            return self._timing.arrival_ns(led, command.start_ns, COMMAND_BITS[command.crc], bit_ns)
+
+        ping = command.instruction == messages.PING
+        ticks = PING_TIMEOUT_TICKS if ping else READ_TIMEOUT_TICKS
+        last = self._reach.last
+        if last >= takers:
+            self._wait_in_vain(takers, arrival_ns, ticks)
+        elif ping:
+            self._answer(command, range(last, last + 1), arrival_ns, ticks)
+        else:
+            first = self._first_to_hear_neighbour(last)
+            self._answer(command, range(last, first - 1, -1), arrival_ns, ticks)
+            self._wait_in_vain(first, arrival_ns, ticks)
+
+    def _first_to_hear_neighbour(self, last: int) -> int:
+        """An LED answers after its address plus one, which two separate Inits can leave out."""
+        for later, earlier in pairwise(range(last, -1, -1)):
+            own, neighbour = self._devices[earlier].address, self._devices[later].address
+            if own is None or neighbour != own + 1 & 0xFFF:
+                return later
+        return 0
+
+    def _answer(
+        self, command: Command, leds: range, arrival_ns: Callable[[int], float], ticks: int
+    ) -> None:
+        timing = self._timing
+        answers = []
+        for led in leds:
+            device = self._devices[led]
+            assert device.address is not None
+            data = device.read(command.instruction, command.data, arrival_ns(led))
+            answers.append(
+                Answer(device.address, data, timing.reply_bit_ns(led), timing.reply_pause(led))
+            )
+        bit_ns = (command.end_ns - command.start_ns) / COMMAND_BITS[command.crc]
+        earliest_ns = command.end_ns - END_BITS * bit_ns + _LEAST_TURNAROUND_NS
+        start_ns = max(arrival_ns(leds[0]) + timing.return_ns(leds[0]), earliest_ns)
+        self._uplink.schedule(start_ns, answers, command.crc)
+        self._answering = (leds[0] + 1, arrival_ns, ticks)
+
+    def _wait_in_vain(self, count: int, arrival_ns: Callable[[int], float], ticks: int) -> None:
+        """The first `count` LEDs miss their neighbour's reply."""
+        deaf_until_ns = {}
+        for led in range(count):
+            timeout_ns = self._timing.timeout_ns(led, ticks)
+            self._devices[led].wait_in_vain(arrival_ns(led), timeout_ns)
+            deaf_until_ns[led] = arrival_ns(led) + timeout_ns
+        if deaf_until_ns:
+            self._reach.deafen(deaf_until_ns)

@@ -1,0 +1,94 @@
+"""When frames reach each LED and replies reach the master, from the LEDs' oscillators."""
+
+import random
+from bisect import bisect_right
+from collections.abc import Sequence
+from itertools import accumulate
+from typing import Final
+
+from .coding import COMMAND_BITS
+
+# All from the datasheet.
+NOMINAL_HZ: Final = 16e6
+SLOWEST_HZ: Final = 11.2e6
+FASTEST_HZ: Final = 20.8e6
+INIT_TIMEOUT_TICKS: Final = 992
+READ_TIMEOUT_TICKS: Final = 427
+PING_TIMEOUT_TICKS: Final = 62
+POWER_UP_WAIT_NS: Final = 150_000.0
+_PERIODS_PER_BIT: Final = 8
+_PERIODS_PER_TICK: Final = 1 << 14
+
+SLOWEST_BIT_NS: Final = _PERIODS_PER_BIT * 1e9 / SLOWEST_HZ
+
+
+def choose_oscillators(leds: int, choice: str | Sequence[float], seed: int) -> list[float]:
+    """Return each LED's frequency in Hz."""
+    if not isinstance(choice, str):
+        if len(choice) != leds:
+            raise ValueError(f"{leds} LEDs need as many oscillators, not {len(choice)}")
+        for hertz in choice:
+            if not SLOWEST_HZ - 1 <= hertz <= FASTEST_HZ + 1:
+                raise ValueError(f"an oscillator runs at 11.2 to 20.8 MHz, not {hertz!r} Hz")
+        return [float(hertz) for hertz in choice]
+    if choice == "nominal":
+        return [NOMINAL_HZ] * leds
+    if choice == "random":
+        generator = random.Random(seed)
+        return [generator.uniform(SLOWEST_HZ, FASTEST_HZ) for _ in range(leds)]
+    if choice == "worst":
+        # A fast reply reaches the master only if no slow LED has to forward it.
+        return [SLOWEST_HZ if index % 2 else FASTEST_HZ for index in range(leds)]
+    raise ValueError(f"oscillators are 'nominal', 'random', 'worst' or a list, not {choice!r}")
+
+
+def _propagation_ns(hertz: float) -> float:
+    """The datasheet's 5.2, 4.0 and 2.0 µs, assumed to go with the slowest to fastest oscillator."""
+    deviation = (hertz - NOMINAL_HZ) / (FASTEST_HZ - NOMINAL_HZ)
+    return 4000 - deviation * (2000 if deviation > 0 else 1200)
+
+
+class Timing:
+    """Running sums and maxima along the chain, so that no frame is followed hop by hop."""
+
+    def __init__(self, oscillators: Sequence[float], timeout_scale: float) -> None:
+        self._hertz = oscillators
+        self._timeout_scale = timeout_scale
+        bits = [_PERIODS_PER_BIT * 1e9 / hertz for hertz in oscillators]
+        # Entry i of each covers the LEDs before LED i.
+        self.delay_ns = list(accumulate(map(_propagation_ns, oscillators), initial=0.0))
+        self.slowest_bit_ns = list(accumulate(bits, max, initial=0.0))
+        self._init_ns = list(accumulate((COMMAND_BITS[True] * bit for bit in bits), initial=0.0))
+
+    def arrival_ns(self, led: int, start_ns: float, bits: int, bit_ns: float) -> float:
+        """When `led` has the whole of a frame that the master starts at `start_ns`."""
+        slowest_ns = self.slowest_bit_ns[led]
+        return (
+            start_ns + self.delay_ns[led] + bits * (slowest_ns if slowest_ns > bit_ns else bit_ns)
+        )
+
+    def init_arrival_ns(self, led: int, end_ns: float) -> float:
+        """When `led` has its Init, which each LED receives whole before it sends a new one."""
+        return end_ns + self.delay_ns[led] + self._init_ns[led]
+
+    def return_ns(self, led: int) -> float:
+        """From the end of a command at `led` to the start of its answer at the master."""
+        return 2 * self.delay_ns[led + 1] - self.delay_ns[led]
+
+    def reply_bit_ns(self, led: int) -> float:
+        """The bit time at the master of a reply from `led`."""
+        return self.slowest_bit_ns[led + 1]
+
+    def reply_pause(self, led: int) -> float:
+        """The pause after the reply of `led`, as a share of that reply."""
+        if led == 0:
+            return 0.43
+        own, upstream = self._hertz[led], self._hertz[led - 1]
+        return 0.70 if max(own, upstream) > 1.3 * min(own, upstream) else 0.43
+
+    def first_slower_than(self, bit_ns: float) -> int:
+        """The first LED whose own bit is longer, or the number of LEDs if there is none."""
+        return bisect_right(self.slowest_bit_ns, bit_ns) - 1
+
+    def timeout_ns(self, led: int, ticks: int) -> float:
+        return ticks * _PERIODS_PER_TICK * 1e9 / self._hertz[led] * self._timeout_scale
