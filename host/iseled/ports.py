@@ -3,6 +3,7 @@
 import errno
 import os
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 
 import serial
@@ -31,7 +32,7 @@ def _is_board(port: ListPortInfo) -> bool:
     return ids == _ICELINK or (ids == _FT2232H and _is_second_interface(port))
 
 
-def _listed(ports: list[ListPortInfo]) -> str:
+def _listed(ports: Iterable[ListPortInfo]) -> str:
     return ", ".join(
         f"{port.device} ({port.product})" if port.product else port.device for port in ports
     )
