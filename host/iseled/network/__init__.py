@@ -1,0 +1,1 @@
+"""Receives frames from lighting software, by DDP, sACN and Art-Net."""
