@@ -1,6 +1,6 @@
 """Faults to inject into a chain."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -39,6 +39,16 @@ class Faults:
     endless: bool = False
     """The first reply to the next read repeats until this is cleared."""
     _rules: list[_Rule] = field(default_factory=list, init=False, repr=False)
+    _watcher: Callable[[], object] | None = field(default=None, init=False, repr=False)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        object.__setattr__(self, name, value)
+        if name in ("stuck_low", "rise_ns") and (watcher := getattr(self, "_watcher", None)):
+            watcher()
+
+    def watch(self, watcher: Callable[[], object] | None) -> None:
+        """For whoever forms the wire: be called after `stuck_low` or `rise_ns` is set."""
+        self._watcher = watcher
 
     def corrupt(self, bit: int, *, address: int | None = None, reads: int | None = None) -> None:
         """Invert a line bit, counted from 0 at the start of the frame sync."""

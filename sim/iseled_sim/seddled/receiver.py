@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
-from operator import mul, sub
-from typing import Final, NamedTuple
+from operator import getitem, sub
+from typing import Final
 
 from ..violation import Kind, Violation
 from .coding import COMMAND_BITS, END_BITS, HEADER, SYNC_BITS, FrameError, decode_command
@@ -18,25 +18,21 @@ _SLOWEST_IDLE_NS: Final = _IDLE_BITS * SLOWEST_BIT_NS
 _HELD_LOW_NS: Final = 20 * SLOWEST_BIT_NS
 _HEADER_EDGES: Final = 6
 _MOST_EDGES: Final = 2 * COMMAND_BITS[True]  # more than any frame has
-_LEVELS: Final = "01" * _MOST_EDGES
 _HEADER_BITS: Final = len(HEADER)
 
 
-class Frame(NamedTuple):
-    """One burst of the master's edges, with the command in it or what is wrong with it."""
-
-    start_ns: float
-    bit_ns: float
-    content: Command | Violation
+# One burst of the master's edges: its start, its bit time, and the command or what is wrong.
+Frame = tuple[float, float, Command | Violation]
 
 
-class _RunLengths(dict[float, int]):
-    """Bits in a run of a given duration. A master has few durations, so each is checked once."""
+class _Runs(dict[float, str]):
+    """The bits in a run of one level, by duration. A master has few, so each is checked once."""
 
-    def __init__(self, bit_ns: float) -> None:
+    def __init__(self, level: str, bit_ns: float) -> None:
+        self._level = level
         self._bit_ns = bit_ns
 
-    def __missing__(self, duration_ns: float) -> int:
+    def __missing__(self, duration_ns: float) -> str:
         exact = duration_ns / self._bit_ns
         bits = round(exact)
         if duration_ns > _HELD_LOW_NS:
@@ -49,11 +45,13 @@ class _RunLengths(dict[float, int]):
             )
         if len(self) > 1000:  # jitter makes every duration a new one
             self.clear()
-        self[duration_ns] = bits
-        return bits
+        self[duration_ns] = run = self._level * bits
+        return run
 
 
-_run_lengths: Final = lru_cache(maxsize=64)(_RunLengths)
+@lru_cache(maxsize=64)
+def _alternating_runs(bit_ns: int) -> list[_Runs]:
+    return [_Runs("0", bit_ns), _Runs("1", bit_ns)] * (_MOST_EDGES // 2)
 
 
 def _held_low() -> FrameError:
@@ -88,15 +86,14 @@ def _decode(edges: list[float], rough_bit_ns: float | None) -> Frame:
     if not _SHORTEST_BIT_NS - 0.01 <= bit_ns <= _LONGEST_BIT_NS:
         raise FrameError(Kind.BIT_TIMING, f"a bit lasts {bit_ns:.1f} ns, outside 384 to 714 ns")
 
-    runs = map(_run_lengths(round(bit_ns)).__getitem__, map(sub, edges[1:], edges))
-    bits = "".join(map(mul, _LEVELS, runs))
+    bits = "".join(map(getitem, _alternating_runs(round(bit_ns)), map(sub, edges[1:], edges)))
     instruction, address, data, crc = decode_command(bits[_HEADER_BITS:])
     end_ns = edges[-1] + (COMMAND_BITS[crc] - len(bits)) * bit_ns
-    return Frame(start_ns, bit_ns, Command(start_ns, end_ns, instruction, address, data, crc))
+    return start_ns, bit_ns, Command(start_ns, end_ns, instruction, address, data, crc)
 
 
 def _broken(start_ns: float, error: FrameError) -> Frame:
-    return Frame(start_ns, 0.0, Violation(start_ns, error.kind, str(error)))
+    return start_ns, 0.0, Violation(start_ns, error.kind, str(error))
 
 
 class Receiver:
@@ -131,6 +128,22 @@ class Receiver:
 
     def take_frames(self, now: float) -> list[Frame]:
         """Return the frames that have ended by `now`, or can no longer become a command."""
+        edges = self._edges
+        if not edges:
+            return []
+        # The usual case, one good frame and then silence, needs no search for its end.
+        bit_ns = None if self._already_reported else _frequency_sync_ns(edges, 0)
+        if bit_ns and len(edges) % 2 == 0 and now - edges[-1] > _IDLE_BITS * bit_ns:
+            try:
+                frame = _decode(edges, bit_ns)
+            except FrameError:
+                pass
+            else:
+                edges.clear()
+                return [frame]
+        return self._split(now)
+
+    def _split(self, now: float) -> list[Frame]:
         edges = self._edges
         frames = []
         first = 0
