@@ -1,1 +1,6 @@
-"""Amaranth components of the ISELED master."""
+"""Amaranth components of the ISELED master. See docs/core.md."""
+
+from .config import CoreConfig
+from .core import Core, SerialCore
+
+__all__ = ["Core", "CoreConfig", "SerialCore"]

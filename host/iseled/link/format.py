@@ -44,6 +44,7 @@ class Control(enum.IntEnum):
     ACKNOWLEDGE = 0x8
     POLL = 0x9
     HELLO = 0xA
+    START = 0xB
 
 
 class Op(enum.IntEnum):
@@ -80,14 +81,16 @@ class Flag(enum.IntFlag):
     """The high nibble of a status packet's first byte. The low one is the last poll's tag."""
 
     SESSION = 0x10
-    IDLE = 0x20
-    REJECTED = 0x40
-    VIRTUAL = 0x80
+    REJECTED = 0x20
+    VIRTUAL = 0x40
 
 
-DONE = 0x80
-# Flags and tag, next sequence number, damaged packets, overflows, number of the first event.
+# Flags and tag, next sequence number, damaged packets, overflows, and the position.
 STATUS = struct.Struct(">BBBBH")
+# In the position, above the number of the packet's first event.
+IDLE = 0x8000
+# In an event's first byte, above the lane.
+DONE = 0x80
 
 
 def operation(op: Op, argument: int = 0) -> bytes:
@@ -131,6 +134,11 @@ class BoardInfo:
     @classmethod
     def unpack(cls, data: bytes) -> "BoardInfo":
         return cls(*cls._LAYOUT.unpack(data)[2:])
+
+    @property
+    def lanes(self) -> int:
+        """The chains come first, then the clocked strips."""
+        return self.chains + self.clocked
 
     @property
     def cycles_per_bit(self) -> int:

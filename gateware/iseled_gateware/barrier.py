@@ -1,0 +1,47 @@
+"""Lets lanes wait for each other."""
+
+from typing import Any
+
+from amaranth import Module, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from iseled.link.format import GENERATIONS
+
+
+class Barrier(wiring.Component):
+    """Counts the lanes that wait for the current generation in each round of the scheduler.
+
+    When as many `arrive` in one round as they give for their `party`, all of them may `proceed`
+    in the next, and then it is the next generation's turn. `proceed` is a cycle late.
+    """
+
+    def __init__(self, *, lanes: int) -> None:
+        super().__init__(
+            {
+                "new_round": In(1),
+                "generation": In(range(GENERATIONS)),
+                "party": In(range(lanes + 1)),
+                "arrive": In(1),
+                "proceed": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+
+        current = Signal.like(self.generation)
+        arrival = Signal.like(self.party, init=1)
+        complete = Signal()
+        releasing = Signal()
+        is_current = self.generation == current
+        m.d.sync += self.proceed.eq(releasing & is_current)
+
+        with m.If(self.new_round):
+            m.d.sync += [arrival.eq(1), complete.eq(0), releasing.eq(complete & ~releasing)]
+            with m.If(releasing):
+                m.d.sync += current.eq(current + 1)
+        with m.Elif(self.arrive & is_current):
+            m.d.sync += [arrival.eq(arrival + 1), complete.eq(arrival == self.party)]
+
+        return m

@@ -1,0 +1,53 @@
+"""The parameters of a core."""
+
+from dataclasses import dataclass
+
+from iseled import line
+from iseled.errors import InputError
+from iseled.link.format import MAX_LANES, BoardInfo
+from iseled.pixels import whole_number
+
+# The slowest clock whose samples give the receiver its margins, and the fastest at which a
+# reply's bit time fits the byte that reports it.
+CLOCK_RANGE_HZ = (24_000_000, 72_000_000)
+DEFAULT_CLOCK_HZ = 36_000_000
+
+
+def _power_of_two(value: int, name: str, low: int, high: int) -> None:
+    if whole_number(value, name, low, high).bit_count() != 1:
+        raise InputError(f"{name} is {value}; give a power of two from {low} to {high}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class CoreConfig(BoardInfo):
+    """What a core has.
+
+    With fewer `receivers` than `chains`, chain n uses receiver n % `receivers`, and the host
+    reads those that share one in turn. The default, 0, gives each chain its own.
+    """
+
+    chains: int
+    clocked: int = 0
+    receivers: int = 0
+    queue_bytes: int = 512
+    event_slots: int = 512
+    clock_hz: int = DEFAULT_CLOCK_HZ
+
+    def __post_init__(self) -> None:
+        whole_number(self.clock_hz, "clock_hz", *CLOCK_RANGE_HZ)
+        # The transmitter fetches one chain's symbol per cycle while the last one goes out.
+        most = min(MAX_LANES, line.SYMBOL_BITS * self.cycles_per_bit - 2)
+        whole_number(self.chains, f"the number of chains at {self.clock_hz / 1e6:g} MHz", 1, most)
+        whole_number(self.clocked, "the number of clocked strips", 0, MAX_LANES - self.chains)
+        if self.receivers == 0:
+            object.__setattr__(self, "receivers", self.chains)
+        if self.receivers != self.chains:
+            _power_of_two(self.receivers, "receivers", 1, self.chains)
+        _power_of_two(self.queue_bytes, "queue_bytes", 64, 32768)
+        _power_of_two(self.event_slots, "event_slots", 128, 8192)
+
+    @property
+    def wires(self) -> list[str]:
+        """The names of the wires to the LEDs."""
+        strips = [f"clocked{n}_{wire}" for n in range(self.clocked) for wire in ("clk", "dat")]
+        return [f"chain{n}" for n in range(self.chains)] + strips

@@ -1,0 +1,43 @@
+"""Signals for a board's own LEDs."""
+
+from typing import Any
+
+from amaranth import Module, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+
+class Indicators(wiring.Component):
+    """Blinks `heartbeat` once in 8,192 ticks, about a second, and stretches pulses for the eye.
+
+    `activity` lasts 33 to 66 ms after a `packet`, and `error` 1 to 2 s after a `fault`.
+    """
+
+    def __init__(self) -> None:
+        super().__init__(
+            {
+                "tick": In(1),
+                "packet": In(1),
+                "fault": In(1),
+                "heartbeat": Out(1),
+                "activity": Out(1),
+                "error": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+
+        ticks = Signal(13)
+        m.d.comb += self.heartbeat.eq(ticks[-1])
+        with m.If(self.tick):
+            m.d.sync += ticks.eq(ticks + 1)
+
+        for pulse, lamp, width in ((self.packet, self.activity, 8), (self.fault, self.error, 13)):
+            recent = Signal(name=f"recent_{lamp.name}")
+            with m.If(pulse):
+                m.d.sync += [recent.eq(1), lamp.eq(1)]
+            with m.Elif(self.tick & ticks[:width].all()):
+                m.d.sync += [recent.eq(0), lamp.eq(recent)]
+
+        return m
