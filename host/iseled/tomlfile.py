@@ -3,7 +3,9 @@
 import codecs
 import difflib
 import os
+import re
 import tomllib
+import unicodedata
 from collections.abc import Collection, Iterator
 from typing import Any
 
@@ -69,7 +71,9 @@ class Table:
             raise self.error(key, f"is {value!r}; write {description}")
         return value
 
-    def _bounded(self, key: str, types: tuple[type, ...], kind: str, low: float, high: float) -> Any:
+    def _bounded(
+        self, key: str, types: tuple[type, ...], kind: str, low: float, high: float
+    ) -> Any:
         description = f"{kind} from {low} to {high}, without quotes"
         value = self._get(key, types, description)
         if value is not None and not low <= value <= high:
@@ -119,6 +123,20 @@ class Table:
         return [Table(self._file, f"{self._path}{key}[{n}].", item) for n, item in enumerate(items)]
 
 
+def _parse(name: str, text: str) -> dict[str, Any]:
+    lines = re.split(r"\r\n?|\n", text)
+    try:
+        return tomllib.loads("\n".join(lines))
+    except (ValueError, RecursionError) as error:
+        if place := re.search(r"at line (\d+), column (\d+)", str(error)):
+            culprit = lines[int(place[1]) - 1][int(place[2]) - 1 :][:1]
+            # Word processors and web pages put in curly quotes and spaces that look like any other.
+            if not culprit.isascii():
+                called = unicodedata.name(culprit, "stray character").lower()
+                raise FileError(f"{name}: has a {called} {place[0]}; type it in ASCII") from error
+        raise FileError(f"{name}: is not valid TOML: {error}; correct it there") from error
+
+
 def read(path: str | os.PathLike[str], *, version: int) -> Table:
     """The top table of a file whose `version` key is at most `version`."""
     name = os.fspath(path)
@@ -128,16 +146,15 @@ def read(path: str | os.PathLike[str], *, version: int) -> Table:
     except OSError as error:
         raise FileError(f"{name}: cannot be read ({error.strerror}); check the path") from error
     if len(content) > MAX_BYTES:
-        raise FileError(f"{name}: is over the limit of {MAX_BYTES >> 20} MiB; is it the right file?")
+        raise FileError(
+            f"{name}: is over the limit of {MAX_BYTES >> 20} MiB; is it the right file?"
+        )
     try:
         text = content.decode(encoding_of(content))
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise FileError(f"{name}: line {line} is not Unicode text; save it as UTF-8") from error
-    try:
-        table = Table(name, "", tomllib.loads("\n".join(text.replace("\r\n", "\n").split("\r"))))
-    except (ValueError, RecursionError) as error:
-        raise FileError(f"{name}: is not valid TOML: {error}; correct it there") from error
+    table = Table(name, "", _parse(name, text))
     found = table.integer("version", 1, 1_000_000)
     if found is None:
         raise table.error("version", f"is missing; put 'version = {version}' on the first line")
