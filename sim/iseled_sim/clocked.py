@@ -37,14 +37,14 @@ _SLEEP_WORD: Final = 0xA0000000
 
 _ROUNDING_NS: Final = 0.01  # a simulator rounds the period of the master's clock
 _LATCH: Final = -1  # in place of a word: the 32 zeros that make an SK9822 show what it has
-_WORTH_VECTORISING: Final = 256
+_BACKLOG: Final = 1 << 14  # changes to collect, since each pass of numpy has a high fixed cost
 
 
 class Strip:
     """`leds` LEDs on a clock wire and a data wire. Times are nanoseconds since power-up.
 
-    `order` names the colour bytes of a word as they are sent. Each kind of violation is reported
-    at most once for each frame.
+    `order` names the colour bytes of a word as they are sent. A violation that repeats is reported
+    again only after a further start frame.
     """
 
     def __init__(self, leds: int, *, part: str = "brightek", order: str = "bgr") -> None:
@@ -60,7 +60,8 @@ class Strip:
         self._shifts = [16 - 8 * order.lower().index(colour) for colour in "rgb"]
 
         # The wires.
-        self._backlog: list[tuple[float, float, float]] = []
+        self._backlog = np.empty((3, _BACKLOG))  # time, clock and data
+        self._waiting = 0
         self._latest_ns = -inf
         self._clk = self._dat = False
         self._rise_ns = self._fall_ns = self._data_change_ns = -inf
@@ -122,25 +123,27 @@ class Strip:
         if times[0] < self._latest_ns:
             raise ValueError(f"a change at {times[0]} ns follows one at {self._latest_ns} ns")
         self._latest_ns = float(times[-1])
-        if len(times) >= _WORTH_VECTORISING:
+        if self._waiting + len(times) > _BACKLOG:
             self._catch_up()
+        if len(times) > _BACKLOG:
             self._take(np.asarray(times, np.float64), np.asarray(clk) != 0, np.asarray(dat) != 0)
-        else:
-            self._backlog += zip(times, clk, dat, strict=True)
-            if len(self._backlog) >= 16 * _WORTH_VECTORISING:
-                self._catch_up()
+            return
+        first, stop = self._waiting, self._waiting + len(times)
+        for row, samples in enumerate((times, clk, dat)):
+            self._backlog[row, first:stop] = samples
+        self._waiting = stop
 
     def advance(self, now: float) -> None:
         """Let time pass, on the promise that no wire changes before `now`.
 
-        Only the clock moves data along a strip, so no wait completes a frame.
+        Only the clock moves data along a strip, so waiting changes nothing. The method lets one
+        loop run strips and chains alike.
         """
-        self._catch_up()
 
     def _catch_up(self) -> None:
-        if self._backlog:
-            times, clk, dat = np.array(self._backlog, np.float64).T
-            self._backlog.clear()
+        if self._waiting:
+            times, clk, dat = self._backlog[:, : self._waiting]
+            self._waiting = 0
             self._take(times, clk != 0, dat != 0)
 
     def _take(self, times: _Times, clk: NDArray[np.bool_], dat: NDArray[np.bool_]) -> None:
