@@ -1,7 +1,6 @@
 """How far along the chain a frame gets."""
 
 from bisect import bisect_right
-from collections import deque
 from collections.abc import Iterable, Sequence
 from itertools import accumulate
 
@@ -20,9 +19,9 @@ class Reach:
         # By the time at which the master starts a frame: per LED, and for any LED up to it.
         self._deaf_until_ns = [0.0] * len(devices)
         self._blocked_until_ns = [0.0] * len(devices)
-        # Start, bits and forwarding LEDs of the latest frames. No FIFO can hold an older one.
-        self._in_fifos: deque[tuple[float, int, int]] = deque(maxlen=2)
-        self._fifos_empty_ns = 0.0
+        # Start, bits and forwarding LEDs of the latest frame. No FIFO can hold an older one,
+        # since two frames at the shortest bit time outlast one at the longest.
+        self._forwarded = (0.0, 1, 0)
         self.survey()
 
     def survey(self) -> None:
@@ -65,17 +64,9 @@ class Reach:
 
     def first_overrun(self, start_ns: float) -> int | None:
         """The first LED that is still forwarding an earlier frame when this one is due."""
-        if start_ns >= self._fifos_empty_ns:
-            return None
-        overrun = (
-            led
-            for earlier_ns, bits, forwarders in self._in_fifos
-            if (led := self._timing.first_slower_than((start_ns - earlier_ns) / bits)) < forwarders
-        )
-        return min(overrun, default=None)
+        earlier_ns, bits, forwarders = self._forwarded
+        led = self._timing.first_slower_than((start_ns - earlier_ns) / bits)
+        return led if led < forwarders else None
 
     def note_forwarded(self, start_ns: float, bits: int, forwarders: int) -> None:
-        self._in_fifos.append((start_ns, bits, forwarders))
-        empty_ns = start_ns + bits * self._timing.slowest_bit_ns[forwarders]
-        if empty_ns > self._fifos_empty_ns:
-            self._fifos_empty_ns = empty_ns
+        self._forwarded = (start_ns, bits, forwarders)
