@@ -1,0 +1,178 @@
+"""Reads bursts as frames, and says what is wrong with those that are none."""
+
+import enum
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import line
+from .bursts import HELD_LOW_NS, STRAY_GAP_NS, SYNC_BITS, SYNC_LIKE_NS, Burst, take_bursts
+from .edges import Edges
+from .source import Changes, Times
+
+HEX_DIGITS = {f"{code:05b}": f"{nibble:X}" for nibble, code in enumerate(line.CODE)}
+
+_SYNC_AND_END_BITS = len(line.FREQUENCY_SYNC + line.END_OF_FRAME)
+_LONGEST_BITS = line.COMMAND.length(crc=True)
+_IDLE_NS = len(line.END_OF_FRAME) * 750
+
+
+class Direction(enum.StrEnum):
+    COMMAND = "command"
+    REPLY = "reply"
+
+
+class Crc(enum.StrEnum):
+    GOOD = "good"
+    BAD = "bad"
+    NONE = "none"
+
+
+class Breach(NamedTuple):
+    rule: str
+    detail: str
+
+
+FORMATS = {Direction.COMMAND: line.COMMAND, Direction.REPLY: line.REPLY}
+# Only its number of symbols tells what a frame is.
+_DIRECTIONS = {
+    layout.field_nibbles + crc * layout.crc_nibbles: direction
+    for direction, layout in FORMATS.items()
+    for crc in (False, True)
+}
+
+
+@dataclass(slots=True)
+class Frame:
+    """A burst on the line. What could not be read is None."""
+
+    edges: Times
+    start_ns: float
+    end_ns: float
+    bit_ns: float | None = None
+    sync_bits: int = 0
+    symbols: list[str] = field(default_factory=list)
+    direction: Direction | None = None
+    instruction: int | None = None
+    address: int | None = None
+    data: int | None = None
+    crc: Crc | None = None
+    #: Why an LED could not use it.
+    fault: Breach | None = None
+    has_glitch: bool = False
+    #: The capture starts, or ends, within it.
+    lacks_start: bool = False
+    lacks_end: bool = False
+
+
+def read_frame(burst: Burst) -> Frame:
+    edges = burst.edges
+    frame = Frame(edges, float(edges[0]), float(edges[-1]), has_glitch=burst.has_glitch)
+    # The burst stops at its last zero; the ones after it complete the last symbol.
+    bits = burst.bits + "1" * (-len(burst.bits) % line.SYMBOL_BITS)
+    if burst.bit_ns and bits.startswith(line.FREQUENCY_SYNC):
+        coded = bits[len(line.FREQUENCY_SYNC) :]
+        frame.bit_ns, frame.sync_bits = burst.bit_ns, burst.sync_bits
+        frame.end_ns = frame.start_ns + burst.bit_ns * (
+            burst.sync_bits + len(coded) + _SYNC_AND_END_BITS
+        )
+        frame.symbols = [coded[n : n + 5] for n in range(0, len(coded), line.SYMBOL_BITS)]
+        frame.fault = _read_fields(frame, coded)
+    else:
+        frame.fault = _without_sync(edges)
+    if burst.has_unknown:
+        frame.fault = Breach("unknown_level", "the capture has no level for part of the frame")
+    return frame
+
+
+def _read_fields(frame: Frame, coded: str) -> Breach | None:
+    frame.direction = _DIRECTIONS.get(len(frame.symbols))
+    if frame.direction is None:
+        length = SYNC_BITS + len(coded) + _SYNC_AND_END_BITS
+        return Breach("length", f"about {length} bits; a command has 86 or 76, a reply 61 or 56")
+    try:
+        digits = "".join([HEX_DIGITS[symbol] for symbol in frame.symbols])
+    except KeyError as error:
+        return Breach("symbol", f"{error.args[0]} is not in the code table")
+    layout = FORMATS[frame.direction]
+    fields, sent = digits[: layout.field_nibbles], digits[layout.field_nibbles :]
+    if frame.direction == Direction.COMMAND:
+        frame.instruction, fields = int(fields[0], 16), fields[1:]
+    frame.address, frame.data = int(fields[:3], 16), int(fields[3:], 16)
+    if not sent:
+        frame.crc = Crc.NONE
+        return None
+    computed = layout.checksum(coded[: layout.field_nibbles * line.SYMBOL_BITS])
+    if computed == int(sent, 16):
+        frame.crc = Crc.GOOD
+        return None
+    frame.crc = Crc.BAD
+    return Breach("crc", f"the CRC is 0x{sent}, but the fields give 0x{computed:0{len(sent)}X}")
+
+
+def _without_sync(edges: Times) -> Breach:
+    low_ns = edges[1] - edges[0]
+    if low_ns >= HELD_LOW_NS:
+        return Breach("held_low", f"the line is low for {low_ns / 1e3:.1f} µs")
+    if low_ns > SYNC_LIKE_NS:
+        return Breach("frequency_sync", f"a low of {low_ns / 1e3:.1f} µs is not followed by 10101")
+    return Breach("no_sync", "the line goes low without a frame sync")
+
+
+class FrameDecoder:
+    """Takes a signal's changes and gives its frames, a damaged one in one piece."""
+
+    def __init__(self) -> None:
+        self.edges = Edges()
+        self._held: Frame | None = None
+
+    def feed(self, changes: Changes) -> Iterator[Frame]:
+        self.edges.add(changes)
+        return self._frames(take_bursts(self.edges))
+
+    def finish(self, end_ns: float) -> Iterator[Frame]:
+        yield from self._frames(take_bursts(self.edges, end_ns))
+        if last := self._held:
+            self._held = None
+            bit_ns = last.bit_ns or _IDLE_NS / len(line.END_OF_FRAME)
+            # Five ones can be data, so only a sixth shows that the frame is over.
+            still_open = end_ns - last.edges[-1] < 5.3 * bit_ns
+            last.lacks_end = still_open and last.edges[1] - last.edges[0] < HELD_LOW_NS
+            yield last
+
+    def _frames(self, bursts: Iterable[Burst]) -> Iterator[Frame]:
+        for burst in bursts:
+            frame, held = read_frame(burst), self._held
+            if held is None:
+                since_start = frame.start_ns - (self.edges.start_ns or 0)
+                frame.lacks_start = since_start < _IDLE_NS and (not since_start or not frame.bit_ns)
+            elif frame.bit_ns is None and _continues(held, frame):
+                _join(held, frame)
+                continue
+            self._held = frame
+            if held:
+                yield held
+
+
+def _continues(frame: Frame, piece: Frame) -> bool:
+    """Whether `piece`, which has no sync, is the rest of `frame`."""
+    if piece.edges[1] - piece.edges[0] > SYNC_LIKE_NS:
+        return False
+    if frame.bit_ns is None:
+        return piece.start_ns - frame.end_ns <= STRAY_GAP_NS
+    # A command that has lost a zero can stop just where a reply would.
+    doubtful = frame.fault or (frame.direction == Direction.REPLY and len(piece.edges) > 2)
+    return bool(doubtful) and piece.start_ns < frame.start_ns + _LONGEST_BITS * frame.bit_ns
+
+
+def _join(frame: Frame, piece: Frame) -> None:
+    if frame.bit_ns:
+        frame.direction = frame.instruction = frame.address = frame.data = frame.crc = None
+        if frame.fault is None or frame.fault.rule != "unknown_level":
+            frame.fault = Breach("length", "the frame breaks off, and pulses follow without a sync")
+    # Noise can go on for ever, and a frame's worth is enough to draw.
+    if len(frame.edges) < 2 * _LONGEST_BITS:
+        frame.edges = np.append(frame.edges, piece.edges[: 2 * _LONGEST_BITS])
+    frame.end_ns = piece.end_ns
