@@ -90,12 +90,11 @@ class Downlink(wiring.Component):
                     m.d.comb += [self.good.eq(i.p.good), self.error.eq(~i.p.good)]
                     m.next = "TARGET"
 
+        m.d.comb += state.changed.eq(self.good | self.error)
         with m.If(self.error):
-            m.d.comb += state.changed.eq(1)
             m.d.sync += [state.damaged.eq(state.damaged + 1), state.rejected.eq(1)]
 
         with m.If(self.good & ~is_control):
-            m.d.comb += state.changed.eq(1)
             with m.If(in_order & lane_exists & ~queue.overflowed):
                 m.d.comb += queue.commit.eq(1)
                 m.d.sync += state.sequence.eq(state.sequence + 1)
@@ -105,10 +104,10 @@ class Downlink(wiring.Component):
 
         with m.If(self.good & is_control):
             kind = target[4:]
-            m.d.sync += self.oldest_event.eq(argument)
+            m.d.sync += [self.oldest_event.eq(argument), state.tag.eq(target)]
             with m.If(kind != Control.ACKNOWLEDGE):
-                m.d.comb += [state.changed.eq(1), state.rewind.eq(1)]
-                m.d.sync += [state.tag.eq(target), state.rejected.eq(0)]
+                m.d.comb += state.rewind.eq(1)
+                m.d.sync += state.rejected.eq(0)
             with m.If(kind == Control.HELLO):
                 m.d.sync += state.session.eq(0)
             with m.If(kind == Control.START):

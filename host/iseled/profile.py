@@ -58,9 +58,7 @@ class Command:
         return data
 
     def unpack(self, data: int) -> dict[str, int]:
-        return {
-            name: (data & (2 << high) - 1) >> low for name, (high, low) in self.fields.items()
-        }
+        return {name: (data & (2 << high) - 1) >> low for name, (high, low) in self.fields.items()}
 
 
 @dataclass(frozen=True)

@@ -54,7 +54,9 @@ class Top(Elaboratable):
 
         # Where two share an LED, activity inverts the heartbeat.
         lamps: dict[int, Any] = {}
-        for led, signal in zip(board.leds, (core.heartbeat, core.activity, core.error), strict=True):
+        for led, signal in zip(
+            board.leds, (core.heartbeat, core.activity, core.error), strict=True
+        ):
             lamps[led] = lamps[led] ^ signal if led in lamps else signal
         for led, signal in lamps.items():
             m.d.comb += buffer(f"led{led}", "o", platform.request("led", led, dir="-")).o.eq(signal)

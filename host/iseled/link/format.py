@@ -106,6 +106,15 @@ def frame(payload: bytes) -> bytes:
     return bytes(cobs.encode(payload + _checksum(payload))) + DELIMITER
 
 
+def control(kind: Control, tag: int, argument: int = 0) -> bytes:
+    return frame(bytes((kind << 4 | tag, argument)))
+
+
+def preamble(baud: int) -> bytes:
+    """Brings the board to `baud` from any rate. At its slowest it needs time, not edges."""
+    return DELIMITER + HUNT * (48 + baud // 100_000)
+
+
 def unframe(encoded: bytes) -> bytes | None:
     """The payload of what stood between two delimiters, or None if it is damaged."""
     try:
@@ -127,6 +136,7 @@ class BoardInfo:
     clock_hz: int
 
     _LAYOUT = struct.Struct(">2sBBBBHHI2x")
+    SIZE = _LAYOUT.size
 
     def pack(self) -> bytes:
         return self._LAYOUT.pack(MAGIC, VERSION, *astuple(self))

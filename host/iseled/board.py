@@ -1,0 +1,199 @@
+"""A connected board."""
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from types import TracebackType
+from typing import Self
+
+from . import chain, line, strip
+from .chain_output import ChainOutput
+from .counters import Counters
+from .engine import Engine
+from .errors import ChainError, InputError
+from .exchange import Exchange, Timing
+from .link.format import BAUD_RATES, DEFAULT_BAUD, MAX_PAUSE_BITS, Op
+from .link.pump import Pump, SerialPump
+from .output import Output
+from .pixels import Pixels, as_pixels, whole_number
+from .ports import find_port, open_port
+from .profile import Profile, load_profile
+from .strip_output import StripOutput
+
+_LONGEST_PAUSE_PERCENT = 100 * MAX_PAUSE_BITS // line.COMMAND.length(crc=True)
+
+
+def _per_output(frames: Iterable[Pixels | None], count: int, noun: str) -> dict[int, Pixels]:
+    listed = list(frames)
+    if len(listed) > count:
+        raise InputError(f"there are {len(listed)} frames for {count} {noun}; give one for each")
+    return {index: frame for index, frame in enumerate(listed) if frame is not None}
+
+
+class Board:
+    """Get it from `connect`. Several threads may use it at once."""
+
+    def __init__(self, pump: Pump, *, profile: Profile, pause: float, timing: Timing) -> None:
+        self._engine = engine = Engine(pump)
+        info, lanes = engine.info, engine.lanes.all
+        self._chains = [
+            ChainOutput(
+                lane,
+                info=info,
+                profile=profile,
+                virtual=engine.session.virtual,
+                timing=timing,
+                most_replies=engine.lanes.most_replies,
+            )
+            for lane in lanes[: info.chains]
+        ]
+        half_period = strip.half_period(info, strip.DEFAULT_CLOCK_HZ)
+        self._strips = [
+            StripOutput(lane, info=info, half_period=half_period) for lane in lanes[info.chains :]
+        ]
+        self.chains = tuple(chain.Chain(engine, output) for output in self._chains)
+        self.clocked = tuple(strip.Strip(engine, output) for output in self._strips)
+
+        pace = Exchange(info)
+        for crc in (False, True):
+            pace.add(Op.PACE, crc << 7 | line.pause_bits(pause, crc=crc))
+        pace.wait(0)
+        with pump.access():
+            engine.lanes.put(lanes[0], pace.batch())
+
+    @property
+    def virtual(self) -> bool:
+        return self._engine.session.virtual
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
+        pump = self._engine.pump
+        if kind is None or (issubclass(kind, Exception) and not pump.failure):
+            self.close()
+        else:
+            pump.close()
+
+    def close(self) -> None:
+        """Flushes, and lets go of the port."""
+        pump = self._engine.pump
+        try:
+            if not pump.closed:
+                self.flush()
+        finally:
+            pump.close()
+
+    def flush(self) -> None:
+        """Returns when everything queued has left the pins."""
+        with self._engine.pump.access():
+            self._engine.flush()
+
+    def _chosen(self, chains: Iterable[int] | None) -> list[ChainOutput]:
+        if chains is None:
+            return self._chains
+        last = len(self._chains) - 1
+        return [self._chains[whole_number(index, "the chain", 0, last)] for index in chains]
+
+    def scan(self, *, reset: bool = False, chains: Iterable[int] | None = None) -> list[int]:
+        """Counts the LEDs of the chains, side by side. Only `reset` turns lit LEDs dark.
+
+        A chain that has lost power is enumerated and painted again. One that cannot be used
+        counts 0, and its `fault` says why.
+        """
+        outputs = self._chosen(chains)
+        with self._engine.pump.access():
+            tasks = self._engine.run((output, output.scan(reset=reset)) for output in outputs)
+        return [task.result() for task in tasks if task.result]
+
+    def show(
+        self,
+        frames: Iterable[Pixels | None] = (),
+        *,
+        clocked: Iterable[Pixels | None] = (),
+        drop: bool = False,
+        full: bool = False,
+    ) -> None:
+        """Queues a frame for chain 0, 1, … and for strip 0, 1, …; None skips one.
+
+        They start together if they fit the board's buffers. When the LEDs lag, this waits; with
+        `drop` it replaces the frame that is still waiting. Only changed LEDs are sent, unless
+        `full`. A chain without LEDs raises `ChainError` after the others have been queued.
+        """
+        pictures = {
+            self._chains[index]: as_pixels(frame)
+            for index, frame in _per_output(frames, len(self._chains), "chains").items()
+        }
+        changes: list[tuple[Output, Callable[[], None]]] = [
+            (self._strips[index], strip.change_to(self._strips[index], frame))
+            for index, frame in _per_output(clocked, len(self._strips), "strips").items()
+        ]
+        errors = []
+        with self._engine.pump.access():
+            self._engine.run(
+                (each, each.ensure_scanned()) for each in pictures if each.leds is None
+            )
+            for output, pixels in pictures.items():
+                try:
+                    changes.append((output, chain.change_to(output, pixels, full=full)))
+                except ChainError as error:
+                    errors.append(error)
+            self._engine.show(changes, drop=drop)
+        if errors:
+            raise errors[0]
+
+    def read_temperatures(
+        self, chains: Iterable[int] | None = None
+    ) -> Sequence[list[int] | ChainError]:
+        """Reads the chains side by side. One that fails gives its error in place of the counts."""
+        outputs = self._chosen(chains)
+        with self._engine.pump.access():
+            tasks = self._engine.run(
+                (each, each.read(each.command("read_temp"))) for each in outputs
+            )
+        return [task.result_or_error() for task in tasks]
+
+    def counters(self) -> Counters:
+        return Counters(
+            link=replace(self._engine.session.counters),
+            chains=tuple(replace(output.counters) for output in self._chains),
+        )
+
+
+def connect(
+    port: str | os.PathLike[str] | None = None,
+    *,
+    baud: int = DEFAULT_BAUD,
+    profile: Profile | str | os.PathLike[str] | None = None,
+    pause: float = line.DEFAULT_PAUSE_PERCENT,
+    max_leds: int = line.MAX_LEDS,
+) -> Board:
+    """Opens a serial port or a pyserial URL; by default `ISELED_PORT`, or the only known board.
+
+    `profile` is a file or "simulation". `pause` follows each command, in percent of its length.
+    `max_leds` is the longest chain that a scan waits for.
+    """
+    if baud not in BAUD_RATES:
+        rates = ", ".join(map(str, sorted(BAUD_RATES)))
+        raise InputError(f"the baud rate is {baud!r}; give one of: {rates}")
+    if not (
+        isinstance(pause, int | float) and line.MIN_PAUSE_PERCENT <= pause <= _LONGEST_PAUSE_PERCENT
+    ):
+        raise InputError(
+            f"the pause is {pause!r}; give {line.MIN_PAUSE_PERCENT} to {_LONGEST_PAUSE_PERCENT} %"
+        )
+    timing = Timing(max_leds=whole_number(max_leds, "max_leds", 1, line.MAX_LEDS))
+    if not isinstance(profile, Profile):
+        profile = load_profile(profile)
+    name = find_port() if port is None else os.fspath(port)
+    pump = SerialPump(open_port(name, int(baud)), name, int(baud))
+    try:
+        return Board(pump, profile=profile, pause=pause, timing=timing)
+    except BaseException:
+        pump.close()
+        raise

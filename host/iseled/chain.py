@@ -1,0 +1,164 @@
+"""One chain of ISELED LEDs."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from .chain_output import ChainOutput
+from .engine import Engine
+from .errors import ChainError, CommandRefused, InputError
+from .exchange import Request
+from .output import Procedure
+from .pixels import Colour, PixelArray, Pixels, as_colour, as_pixels, whole_number
+from .profile import Kind
+
+T = TypeVar("T")
+
+# Reported: degrees = (offset + 94.57 - raw) / 0.87, with each LED's offset in parameter 7.
+_OFFSET_PARAMETER = 7
+
+
+def change_to(output: ChainOutput, pixels: PixelArray, *, full: bool) -> Callable[[], None]:
+    """Checks a frame against a scanned chain, and returns what makes it the wanted picture."""
+    if len(pixels) and len(pixels) > output.require_leds():
+        raise InputError(
+            f"chain {output.lane.index} has {output.leds} LEDs, but got {len(pixels)} pixels; "
+            "give fewer, or scan again"
+        )
+
+    def change() -> None:
+        output.picture.put(0, pixels)
+        if full:
+            output.picture.distrust()
+
+    return change
+
+
+class Chain:
+    """Get it from `Board.chains`. It is scanned when first used. LEDs count from 0."""
+
+    def __init__(self, engine: Engine, output: ChainOutput) -> None:
+        self._engine = engine
+        self._output = output
+
+    @property
+    def index(self) -> int:
+        return self._output.lane.index
+
+    @property
+    def leds(self) -> int | None:
+        """How many LEDs were last counted, or None before the first scan."""
+        return self._output.leds
+
+    @property
+    def fault(self) -> ChainError | None:
+        """What the latest scan or read found wrong."""
+        return self._output.fault
+
+    def _run(self, procedure: Procedure[T]) -> T:
+        with self._engine.pump.access():
+            (task,) = self._engine.run([(self._output, procedure)])
+        assert task.result
+        return task.result()
+
+    def _scan_once(self) -> None:
+        if self.leds is None:
+            self._run(self._output.ensure_scanned())
+
+    def _require_leds(self) -> int:
+        self._scan_once()
+        return self._output.require_leds()
+
+    def show(self, pixels: Pixels, *, drop: bool = False, full: bool = False) -> None:
+        """Queues colours for the first LEDs. See `Board.show` for `drop` and `full`."""
+        frame = as_pixels(pixels)
+        self._scan_once()
+        with self._engine.pump.access():
+            change = change_to(self._output, frame, full=full)
+            self._engine.show([(self._output, change)], drop=drop)
+
+    def fill(self, colour: Colour) -> None:
+        rgb = as_colour(colour)
+        self.show(np.tile(rgb, (self._require_leds(), 1)), full=True)
+
+    def set(self, led: int, colour: Colour) -> None:
+        rgb = as_colour(colour)
+        change = partial(self._output.picture.put, self._checked(led), rgb.reshape(1, 3))
+        with self._engine.pump.access():
+            self._engine.show([(self._output, change)])
+
+    def _checked(self, led: int) -> int:
+        return whole_number(led, f"the LED of chain {self.index}", 0, self._require_leds() - 1)
+
+    def read_temperature(self) -> list[int]:
+        """Each LED's raw count, which falls as it warms."""
+        return self._run(self._output.read(self._output.command("read_temp")))
+
+    def read_celsius(self) -> list[float]:
+        """Needs `read_param`, with a field `parameter`, in the profile."""
+        if "parameter" not in self._output.command("read_param").fields:
+            raise CommandRefused("read_param has no field 'parameter'; add it to the profile")
+        offsets = self.send("read_param", parameter=_OFFSET_PARAMETER)
+        return celsius(self.read_temperature(), offsets)
+
+    def send(
+        self, command: str, /, *, led: int | None = None, group: int | None = None, **fields: int
+    ) -> list[int]:
+        """Sends a command of the profile, and returns the data of its replies, first LED first.
+
+        A write goes to one `led`, to a multicast `group`, or else to all.
+        """
+        output = self._output
+        known = output.command(command)
+        known.pack(fields)
+        addressed = known.kind == Kind.WRITE and known.name != "reset"
+        if (led is not None) + (group is not None) > addressed:
+            remedy = "give a led or a group, not both" if addressed else "it goes to all LEDs"
+            raise InputError(f"{known.name} cannot be addressed like that; {remedy}")
+        if known.kind in (Kind.READ, Kind.PING):
+            return self._run(output.read(known, fields))
+        if known.kind == Kind.INIT:
+            self._run(output.initialise(known, fields))
+        elif not addressed:
+            self._run(output.reset())
+        else:
+            address = 0
+            if group is not None:
+                address = output.profile.multicast_address(group, virtual=output.virtual)
+            self._require_leds()
+            if led is not None:
+                address = self._checked(led) + 1
+            hit = slice(None) if led is None else slice(address - 1, address)
+            request = output.request(known, address=address, fields=fields)
+            self._run(output.write(request, recolours=hit if known.name == "set_rgb" else None))
+        return []
+
+    def send_raw(
+        self,
+        instruction: int,
+        address: int,
+        data: int,
+        *,
+        force: bool = False,
+        crc: bool = True,
+        listen: bool = False,
+    ) -> list[tuple[int, int]]:
+        """Sends any frame. With `listen`, returns the replies as (address, data), as they came."""
+        request = Request(
+            whole_number(instruction, "the instruction", 0, 0xF),
+            whole_number(address, "the address", 0, 0xFFF),
+            whole_number(data, "the data", 0, 0xFFFFFF),
+            crc,
+        )
+        if not force:
+            raise CommandRefused(
+                "a raw instruction can overwrite an LED's calibration for good; "
+                "if you know what it does, force it"
+            )
+        return self._run(self._output.raw(request, listen=listen))
+
+
+def celsius(raw: list[int], offsets: list[int]) -> list[float]:
+    return [(offset + 94.57 - count) / 0.87 for count, offset in zip(raw, offsets, strict=True)]

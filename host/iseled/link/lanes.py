@@ -1,0 +1,190 @@
+"""Hands operations to the session only when the board has room for them and for their events."""
+
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from ..errors import LinkError
+from .format import DONE, EVENT_BYTES, GENERATIONS, OPERATION_BYTES, Cause, Op, operation
+from .session import Session
+
+
+@dataclass(slots=True)
+class Outcome:
+    """What one operation reports. It brings at most `room` replies, as (address, data)."""
+
+    room: int = 0
+    replies: list[tuple[int, int]] = field(default_factory=list)
+    report: bytes = b""
+
+    @property
+    def remaining(self) -> int:
+        """What was left of the operation's count."""
+        return int.from_bytes(self.report[1:3], "big") & 0xFFF
+
+    @property
+    def cause(self) -> Cause:
+        return Cause(self.report[1] >> 4 & 7)
+
+    @property
+    def line_high(self) -> bool:
+        return self.report[1] >= 0x80
+
+    @property
+    def cycles_in_four_bits(self) -> int:
+        """Of the latest frame that the lane's receiver saw."""
+        return self.report[3]
+
+
+@dataclass(slots=True)
+class Batch:
+    """One packet of operations, with an outcome for each that reports. The last one must."""
+
+    operations: bytes
+    outcomes: Sequence[Outcome]
+    listens: bool = False
+    on_done: Callable[[], None] | None = None
+    #: The lanes that start this batch together, after its first operation.
+    party: Sequence["Lane"] = ()
+    reported: int = 0
+
+    @property
+    def size(self) -> int:
+        return len(self.operations) + (OPERATION_BYTES if self.party else 0)
+
+    @property
+    def events(self) -> int:
+        return sum([outcome.room + 1 for outcome in self.outcomes])
+
+
+class Lane:
+    def __init__(self, index: int, capacity: int) -> None:
+        self.index = index
+        self.waiting: deque[Batch] = deque()
+        self.sent: deque[Batch] = deque()
+        self.credit = capacity
+        #: The bytes of all unfinished batches, sent or not.
+        self.backlog = 0
+
+
+class Lanes:
+    """Each lane's batches go out in order, and the lanes take turns."""
+
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self._info = info = session.info
+        self.all = [Lane(index, info.queue_capacity) for index in range(info.lanes)]
+        self._with_waiting: dict[Lane, None] = {}
+        self._reserved_events = 0
+        self._listening: set[int] = set()
+        self._generation = 0
+        self._barriers: deque[Batch] = deque()
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._reserved_events or self._with_waiting)
+
+    @property
+    def most_replies(self) -> int:
+        """The most that one batch may collect. The rest of the slots keep other lanes going."""
+        return self._info.event_slots // 2
+
+    def put(self, lane: Lane, batch: Batch) -> None:
+        lane.waiting.append(batch)
+        lane.backlog += batch.size
+        self._with_waiting[lane] = None
+
+    def put_together(self, work: Mapping[Lane, Sequence[Batch]]) -> None:
+        """The lanes start at once, if the work of each fits its queue."""
+        room = self._info.queue_capacity - OPERATION_BYTES
+        if len(work) > 1 and all(sum([b.size for b in part]) <= room for part in work.values()):
+            party = list(work)
+            for batches in work.values():
+                batches[0].party = party
+        for lane, batches in work.items():
+            for batch in batches:
+                self.put(lane, batch)
+
+    def dispatch(self) -> None:
+        while self._with_waiting and self._one_round():
+            pass
+
+    def _one_round(self) -> bool:
+        progress = False
+        for lane in list(self._with_waiting):
+            if not lane.waiting:
+                continue
+            batch = lane.waiting[0]
+            if batch.party:
+                progress |= lane is batch.party[0] and self._start_together(batch.party)
+            elif (
+                batch.size <= lane.credit
+                and self._has_event_room(batch.events)
+                and not (batch.listens and self._receiver(lane) in self._listening)
+            ):
+                self._send(lane, batch.operations)
+                progress = True
+        return progress
+
+    def _receiver(self, lane: Lane) -> int:
+        return lane.index % self._info.receivers
+
+    def _has_event_room(self, events: int) -> bool:
+        return self._reserved_events + events <= self._session.free_event_slots
+
+    def _start_together(self, party: Sequence[Lane]) -> bool:
+        """All or none, since a lane at the barrier holds credits that the others may need."""
+        while self._barriers and self._barriers[0].reported:
+            self._barriers.popleft()
+        if len(self._barriers) == GENERATIONS - 1 or not self._has_event_room(len(party)):
+            return False
+        for lane in party:
+            if lane.waiting[0].party is not party or lane.waiting[0].size > lane.credit:
+                return False
+        barrier = operation(Op.SYNC, self._generation << 8 | len(party))
+        self._generation = (self._generation + 1) % GENERATIONS
+        self._barriers.append(party[0].waiting[0])
+        for lane in party:
+            operations = lane.waiting[0].operations
+            self._send(lane, operations[:OPERATION_BYTES] + barrier + operations[OPERATION_BYTES:])
+        return True
+
+    def _send(self, lane: Lane, operations: bytes) -> None:
+        batch = lane.waiting.popleft()
+        lane.sent.append(batch)
+        lane.credit -= len(operations)
+        self._reserved_events += batch.events
+        if batch.listens:
+            self._listening.add(self._receiver(lane))
+        self._session.send(lane.index, operations)
+        del self._with_waiting[lane]
+        if lane.waiting:
+            self._with_waiting[lane] = None
+
+    def take(self, events: bytes) -> None:
+        for start in range(0, len(events), EVENT_BYTES):
+            event = events[start : start + EVENT_BYTES]
+            index = event[0] & ~DONE
+            if index >= len(self.all) or not self.all[index].sent:
+                raise LinkError(f"the board sent an event ({event.hex()}) unasked; connect again")
+            lane = self.all[index]
+            batch = lane.sent[0]
+            outcome = batch.outcomes[batch.reported]
+            self._reserved_events -= 1
+            if event[0] < DONE:
+                outcome.replies.append(divmod(int.from_bytes(event[1:], "big"), 0x1000))
+                continue
+            outcome.report = event
+            self._reserved_events -= outcome.room - len(outcome.replies)
+            batch.reported += 1
+            if batch.reported == len(batch.outcomes):
+                self._finish(lane)
+
+    def _finish(self, lane: Lane) -> None:
+        batch = lane.sent.popleft()
+        lane.credit += batch.size
+        lane.backlog -= batch.size
+        if batch.listens:
+            self._listening.remove(self._receiver(lane))
+        if batch.on_done:
+            batch.on_done()

@@ -1,0 +1,131 @@
+"""One strip of clocked, two-wire LEDs."""
+
+import math
+from collections.abc import Callable, Iterable
+from functools import partial
+
+import numpy as np
+
+from .engine import Engine
+from .errors import InputError
+from .link.format import MAX_ARGUMENT, BoardInfo
+from .pixels import Colour, Pixels, as_colour, as_pixels, whole_number
+from .strip_output import FULL_DIM, StripOutput
+
+PARTS = ("brightek", "apa102", "sk9822")
+MAX_LEDS = 1_000_000
+DEFAULT_CLOCK_HZ = 4_000_000
+
+# From Brightek's datasheet. Its 30 ns for each phase of the clock follow from this.
+_FASTEST_CLOCK_HZ = 15_000_000
+
+
+def half_period(info: BoardInfo, clock_hz: int) -> int:
+    """In cycles, for the fastest clock that is no faster than `clock_hz`."""
+    slowest = math.ceil(info.clock_hz / 2 / MAX_ARGUMENT)
+    clock_hz = whole_number(clock_hz, "the clock rate in Hz", slowest, _FASTEST_CLOCK_HZ)
+    return math.ceil(info.clock_hz / 2 / clock_hz)
+
+
+def change_to(output: StripOutput, pixels: Pixels, dim: int | None = None) -> Callable[[], None]:
+    """Checks a frame, and returns what makes it the wanted picture."""
+    frame = as_pixels(pixels)
+    whole_number(len(frame), "the number of pixels", 0, MAX_LEDS)
+    if dim is not None:
+        dim = whole_number(dim, "dim", 0, FULL_DIM)
+    return partial(output.put, 0, frame, dim=dim)
+
+
+class Strip:
+    """Get it from `Board.clocked`. A strip cannot be read, so each change sends all of it."""
+
+    def __init__(self, engine: Engine, output: StripOutput) -> None:
+        self._engine = engine
+        self._output = output
+
+    @property
+    def index(self) -> int:
+        return self._output.lane.index - self._engine.info.chains
+
+    @property
+    def leds(self) -> int | None:
+        """The length that was configured or the most that was shown, or None before either."""
+        return len(self._output.pixels) or None
+
+    @property
+    def clock_hz(self) -> float:
+        return self._engine.info.clock_hz / 2 / self._output.half_period
+
+    def configure(
+        self,
+        *,
+        leds: int | None = None,
+        part: str | None = None,
+        order: str | None = None,
+        clock_hz: int | None = None,
+        dim: int | None = None,
+    ) -> None:
+        """Changes the given settings for the frames to come. The clock is rounded down."""
+        output = self._output
+        part = str(output.part if part is None else part).lower()
+        order = str(output.order if order is None else order).lower()
+        if part not in PARTS:
+            raise InputError(f"the part is '{part}'; give one of: {', '.join(PARTS)}")
+        if sorted(order) != sorted("rgb"):
+            raise InputError(f"the order is '{order}'; give r, g and b once each, such as 'bgr'")
+        dim = output.dim if dim is None else whole_number(dim, "dim", 0, FULL_DIM)
+        half = output.half_period if clock_hz is None else half_period(self._engine.info, clock_hz)
+        if leds is not None:
+            leds = whole_number(leds, "the number of LEDs", 1, MAX_LEDS)
+        with self._engine.pump.access():
+            self._engine.pump.wait(lambda: not output.unpainted)
+            output.part, output.order, output.dim, output.half_period = part, order, dim, half
+            if leds is not None:
+                output.resize(leds)
+            if part != "brightek":
+                output.asleep[:] = False
+
+    def _change(self, change: Callable[[], None], *, drop: bool = False) -> None:
+        with self._engine.pump.access():
+            self._engine.show([(self._output, change)], drop=drop)
+
+    def _require_leds(self) -> int:
+        if self.leds is None:
+            raise InputError(
+                f"the length of strip {self.index} is unknown; configure it, or show pixels first"
+            )
+        return self.leds
+
+    def _checked(self, led: int) -> int:
+        return whole_number(led, f"the LED of strip {self.index}", 0, self._require_leds() - 1)
+
+    def show(self, pixels: Pixels, *, dim: int | None = None, drop: bool = False) -> None:
+        """Queues colours for the first LEDs. `dim` sets the current from now on, in 31sts."""
+        self._change(change_to(self._output, pixels, dim), drop=drop)
+
+    def fill(self, colour: Colour, *, dim: int | None = None) -> None:
+        self.show(np.tile(as_colour(colour), (self._require_leds(), 1)), dim=dim)
+
+    def set(self, led: int, colour: Colour) -> None:
+        rgb = as_colour(colour).reshape(1, 3)
+        self._change(partial(self._output.put, self._checked(led), rgb))
+
+    def sleep(self, leds: Iterable[int] | None = None) -> None:
+        """Single LEDs sleep until they are woken. A whole strip also wakes for a new picture."""
+        self._set_asleep(leds, True)
+
+    def wake(self, leds: Iterable[int] | None = None) -> None:
+        """The LEDs get their time to wake, and then their colours."""
+        self._set_asleep(leds, False)
+
+    def _set_asleep(self, leds: Iterable[int] | None, asleep: bool) -> None:
+        output = self._output
+        if output.part != "brightek":
+            raise InputError(f"the {output.part} has no sleep mode; fill it with black instead")
+        self._require_leds()
+        chosen = slice(None) if leds is None else [self._checked(led) for led in leds]
+
+        def change() -> None:
+            output.asleep[chosen] = asleep
+
+        self._change(change)
