@@ -1,0 +1,107 @@
+"""Compiles a core and the harness into a library, and caches it."""
+
+import hashlib
+import os
+import platform
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+from filelock import FileLock
+from platformdirs import user_cache_path
+
+import iseled_gateware
+from iseled import line
+from iseled.errors import ToolError
+from iseled.link import format as link_format
+from iseled_gateware import CoreConfig, SerialCore
+from iseled_gateware.verilog import convert
+
+from .. import verilator
+
+_HARNESS = Path(__file__).with_name("harness.cpp")
+_LIBRARY = "board.so"
+
+
+def _run(command: Sequence[str], folder: Path) -> None:
+    result = subprocess.run(
+        command,
+        cwd=folder,
+        env=os.environ | verilator.environment(),
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+    )
+    if result.returncode:
+        lines = result.stdout.strip().splitlines() or ["no output"]
+        cause = next((line for line in lines if "error" in line.lower()), lines[-1])
+        raise ToolError(
+            f"the virtual board does not compile ({cause.strip()}); "
+            "check that the C++ compiler is recent enough for Verilator"
+        )
+
+
+def _require_tools() -> None:
+    for tool in ("make", "c++"):
+        if not shutil.which(tool):
+            raise ToolError(
+                f"the virtual board needs {tool}; install make and a C++ compiler, "
+                "for example with: apt install make g++"
+            )
+
+
+def compile_verilog(config: CoreConfig, arguments: Sequence[str], folder: Path) -> Path:
+    """`arguments` give Verilator the module iseled_core, with the ports of a `SerialCore`."""
+    shutil.copy(_HARNESS, folder)
+    flags = f"-fPIC -DCHAINS={config.chains} -DCLOCKED={config.clocked}"
+    options = "--cc --exe -O3 --x-assign fast --x-initial fast -Wno-fatal -Wno-lint -Wno-style"
+    _run(
+        [
+            verilator.program(),
+            *options.split(),
+            *("--Mdir", ".", "--top-module", "iseled_core", "-o", _LIBRARY),
+            *("-CFLAGS", flags, "-LDFLAGS", "-shared", _HARNESS.name, *arguments),
+        ],
+        folder,
+    )
+    make = ["make", "-f", "Viseled_core.mk", f"-j{os.cpu_count() or 1}", "CXX=c++", "LINK=c++"]
+    _run([*make, f"PYTHON3={sys.executable}", "OPT_FAST=-O2", "OPT_GLOBAL=-O0"], folder)
+    return folder / _LIBRARY
+
+
+def _fingerprint(config: CoreConfig) -> str:
+    sources = sorted(Path(iseled_gateware.__file__).parent.glob("*.py"))
+    sources += [Path(line.__file__), Path(link_format.__file__), Path(__file__), _HARNESS]
+    digest = hashlib.sha256(repr((config, version("amaranth"), platform.machine())).encode())
+    for source in sources:
+        digest.update(source.read_bytes())
+    return digest.hexdigest()[:20]
+
+
+def library_for(config: CoreConfig, progress: Callable[[str], None] = lambda step: None) -> Path:
+    cache = user_cache_path("iseled")
+    library = cache / f"board-{config.chains}-{config.clocked}-{_fingerprint(config)}.so"
+    if library.exists():
+        return library
+    _require_tools()
+    try:
+        cache.mkdir(parents=True, exist_ok=True)
+        # Make cannot build under a path with spaces, which a cache folder may have.
+        with FileLock(library.with_suffix(".lock")), tempfile.TemporaryDirectory() as temporary:
+            if not library.exists():
+                progress("Compiling the virtual board, once for this number of chains and strips")
+                folder = Path(temporary)
+                (folder / "core.v").write_text(convert(SerialCore(config), name="iseled_core"))
+                built = compile_verilog(config, ["core.v"], folder)
+                Path(shutil.move(built, library.with_suffix(".partial"))).replace(library)
+    except OSError as error:
+        raise ToolError(
+            f"the virtual board cannot be stored in {cache} ({error.strerror}); "
+            "set XDG_CACHE_HOME to a folder that can be written"
+        ) from error
+    return library
