@@ -1,5 +1,6 @@
 """The rows of a CSV capture. Only the cells that matter are parsed."""
 
+import math
 import re
 from collections.abc import Collection, Iterator, Sequence
 
@@ -125,7 +126,17 @@ class CsvTable:
     ) -> tuple[Block, int]:
         if not text:
             return Block(now, {}), 0
+        text, numbers = (text, None) if self._header.time else _without_repeats(text)
         cells = _Cells(self._bare(text), self._delimiter, self._header.columns)
+        numbers = np.arange(cells.rows) if numbers is None else numbers
+
+        def times_of(rows: Indices) -> Times:
+            if self._header.time:
+                return _read_times(cells, self._header.time, rows, now)
+            assert self.sample_rate
+            return sample_times(rows_done + numbers[rows], self.sample_rate)
+
+        start, end = (times_of(np.array([row])) for row in (0, cells.rows - 1))
         changes = {}
         for signal in wanted:
             characters = cells.characters(self._columns[signal])
@@ -133,9 +144,8 @@ class CsvTable:
             levels = _LEVELS[characters[rows]]
             if (levels == NOT_A_LEVEL).any():
                 raise _BadRow("has a level that is neither 0 nor 1")
-            changes[signal] = Changes(self._times(cells, rows, rows_done, now), levels)
-        end = self._times(cells, np.array([cells.rows - 1]), rows_done, now)
-        return Block(float(end[0]), changes), cells.rows
+            changes[signal] = Changes(times_of(rows) if len(rows) > 1 else start, levels)
+        return Block(float(end[0]), changes), int(numbers[-1]) + 1
 
     def _bare(self, text: bytes) -> bytes:
         """Without spaces, quotes and CRs."""
@@ -146,23 +156,23 @@ class CsvTable:
         padding = b' "\r\t'.replace(self._delimiter, b"")
         return text.translate(None, padding) if any(byte in text for byte in padding) else text
 
-    def _times(self, cells: _Cells, rows: Indices, rows_done: int, now: float) -> Times:
-        column = self._header.time
-        if column is None:
-            assert self.sample_rate
-            return sample_times(rows_done + rows, self.sample_rate)
-        try:
-            strings = cells.strings(column.index, column.index + column.cells - 1, rows)
-            times = _parse_times(strings, column)
-        except ValueError:
-            raise _BadRow("has no readable time") from None
-        if not np.isfinite(times).all():
-            raise _BadRow("has no readable time")
-        if (np.diff(times, prepend=now) < 0).any():
-            raise _BadRow("is not later than the row before it")
-        if (np.diff(times[1:]) == 0).any():
-            raise _BadRow("has the time of the edge before it, so the times were rounded")
-        return times
+
+def _without_repeats(text: bytes) -> tuple[bytes, Indices | None]:
+    """Leaves out rows that repeat the one before, as most samples do, and numbers the others."""
+    width = text.find(b"\n") + 1
+    if len(text) % width:
+        return text, None
+    words = np.frombuffer(text, f"u{math.gcd(width, 8)}")
+    row_words = width // words.itemsize
+    is_kept = np.zeros(len(text) // width, np.bool_)
+    is_kept[np.flatnonzero(words[row_words:] != words[:-row_words]) // row_words + 1] = True
+    is_kept[[0, -1]] = True
+    numbers = np.flatnonzero(is_kept)
+    kept = np.frombuffer(text, f"V{width}").take(numbers).tobytes()
+    are_rows = kept[width - 1 :: width] == b"\n" * len(numbers) and kept.count(b"\n") == len(
+        numbers
+    )
+    return (kept, numbers) if are_rows else (text, None)
 
 
 def _after_lines(text: bytes, count: int) -> bytes:
@@ -175,6 +185,21 @@ def _rows(text: bytes) -> Iterator[tuple[int, bytes]]:
     for line in re.finditer(rb".*\n", text):
         if not _SKIPPED.fullmatch(line[0][:-1]):
             yield line.start(), line[0]
+
+
+def _read_times(cells: _Cells, column: TimeColumn, rows: Indices, now: float) -> Times:
+    try:
+        strings = cells.strings(column.index, column.index + column.cells - 1, rows)
+        times = _parse_times(strings, column)
+    except ValueError:
+        raise _BadRow("has no readable time") from None
+    if not np.isfinite(times).all():
+        raise _BadRow("has no readable time")
+    if (np.diff(times, prepend=now) < 0).any():
+        raise _BadRow("is not later than the row before it")
+    if (np.diff(times[1:]) == 0).any():
+        raise _BadRow("has the time of the edge before it, so the times were rounded")
+    return times
 
 
 def _parse_times(strings: NDArray[np.bytes_], column: TimeColumn) -> Times:

@@ -27,17 +27,20 @@ class Decoding:
         self._conversation = Conversation(profile)
         self._cut_frames: list[Frame] = []
 
-    def entries(self) -> Iterator[Entry]:
-        """If the file is damaged, the entries before the damage come first, then the error."""
+    def entries(self) -> Iterator[list[Entry]]:
+        """A block's worth at a time, since each stage runs faster in a loop of its own.
+
+        If the file is damaged, the entries before the damage come first, then the error.
+        """
         end_ns, damage = 0.0, None
         try:
             for block in self._capture.blocks([self._signal]):
                 end_ns = block.end_ns
                 if self._signal in block.changes:
-                    yield from self._follow(self._decoder.feed(block.changes[self._signal]))
+                    yield self._follow(self._decoder.feed(block.changes[self._signal]))
         except FileError as error:
             damage = error
-        yield from self._follow(self._decoder.finish(end_ns))
+        yield self._follow(self._decoder.finish(end_ns))
         if damage:
             raise damage
 
@@ -68,15 +71,18 @@ class Decoding:
         if problem := self._too_slow() or self._disagreement() or self._nothing_found():
             raise FileError(f"{self._capture.path}: {problem}")
 
-    def _follow(self, frames: Iterable[Frame]) -> Iterator[Entry]:
-        for frame in frames:
+    def _follow(self, frames: Iterable[Frame]) -> list[Entry]:
+        entries = []
+        for frame in list(frames):
             entry = self._conversation.follow(frame)
             if entry is None:
                 self._cut_frames.append(frame)
             else:
-                self._tally.add(entry)
-                self.unknown.add(entry)
-                yield entry
+                entries.append(entry)
+        for entry in entries:
+            self._tally.add(entry)
+            self.unknown.add(entry)
+        return entries
 
     def _coarse_grid_ns(self) -> float | None:
         return None if self._capture.sample_rate else self._decoder.edges.coarse_grid_ns()

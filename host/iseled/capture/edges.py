@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .source import LOW, MIN_SAMPLE_RATE, UNKNOWN, Changes, Times
+from .source import HIGH, LOW, MIN_SAMPLE_RATE, UNKNOWN, Changes, Times
 
 #: Shorter pulses are ringing. A fast one bit that rises late is still longer.
 GLITCH_NS = 50
@@ -22,6 +22,11 @@ class Edges:
         self.count = 0
         self.glitch_count = 0
         self._earliest: Times = np.empty(0)
+
+    def rests_through(self, changes: Changes) -> bool:
+        """Whether `changes` only repeats the present level, as an unused channel's do."""
+        level = LOW if len(self.times) % 2 else HIGH
+        return self.start_ns is not None and changes.levels.tobytes() == bytes([level])
 
     def add(self, changes: Changes) -> None:
         times, levels = changes

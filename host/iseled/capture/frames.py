@@ -3,6 +3,8 @@
 import enum
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import reduce
+from operator import getitem, xor
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +46,29 @@ _DIRECTIONS = {
 }
 
 
+class _Checksum:
+    """A CRC by look-up, since bit by bit it takes longer than all else that a frame needs."""
+
+    def __init__(self, layout: line.FrameFormat) -> None:
+        zeros, size = "0" * line.SYMBOL_BITS, layout.field_nibbles
+        self._of_zeros = layout.checksum(zeros * size)
+        # A CRC is linear, so each symbol flips the same bits whatever the others are.
+        self._flips = [
+            {
+                symbol: layout.checksum(zeros * place + symbol + zeros * (size - 1 - place))
+                ^ self._of_zeros
+                for symbol in HEX_DIGITS
+            }
+            for place in range(size)
+        ]
+
+    def of(self, symbols: list[str]) -> int:
+        return reduce(xor, map(getitem, self._flips, symbols), self._of_zeros)
+
+
+_CHECKSUMS = {direction: _Checksum(layout) for direction, layout in FORMATS.items()}
+
+
 @dataclass(slots=True)
 class Frame:
     """A burst on the line. What could not be read is None."""
@@ -79,7 +104,7 @@ def read_frame(burst: Burst) -> Frame:
             burst.sync_bits + len(coded) + _SYNC_AND_END_BITS
         )
         frame.symbols = [coded[n : n + 5] for n in range(0, len(coded), line.SYMBOL_BITS)]
-        frame.fault = _read_fields(frame, coded)
+        frame.fault = _read_fields(frame)
     else:
         frame.fault = _without_sync(edges)
     if burst.has_unknown:
@@ -87,10 +112,10 @@ def read_frame(burst: Burst) -> Frame:
     return frame
 
 
-def _read_fields(frame: Frame, coded: str) -> Breach | None:
+def _read_fields(frame: Frame) -> Breach | None:
     frame.direction = _DIRECTIONS.get(len(frame.symbols))
     if frame.direction is None:
-        length = SYNC_BITS + len(coded) + _SYNC_AND_END_BITS
+        length = SYNC_BITS + len(frame.symbols) * line.SYMBOL_BITS + _SYNC_AND_END_BITS
         return Breach("length", f"about {length} bits; a command has 86 or 76, a reply 61 or 56")
     try:
         digits = "".join([HEX_DIGITS[symbol] for symbol in frame.symbols])
@@ -104,7 +129,7 @@ def _read_fields(frame: Frame, coded: str) -> Breach | None:
     if not sent:
         frame.crc = Crc.NONE
         return None
-    computed = layout.checksum(coded[: layout.field_nibbles * line.SYMBOL_BITS])
+    computed = _CHECKSUMS[frame.direction].of(frame.symbols)
     if computed == int(sent, 16):
         frame.crc = Crc.GOOD
         return None
@@ -129,6 +154,8 @@ class FrameDecoder:
         self._held: Frame | None = None
 
     def feed(self, changes: Changes) -> Iterator[Frame]:
+        if self.edges.rests_through(changes):
+            return iter(())
         self.edges.add(changes)
         return self._frames(take_bursts(self.edges))
 

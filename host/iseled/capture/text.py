@@ -11,7 +11,7 @@ from ..errors import FileError
 from ..tomlfile import encoding_of
 from .source import Bytes, Indices
 
-BLOCK_BYTES = 1 << 19
+BLOCK_BYTES = 1 << 20
 MAX_LINE_BYTES = 1 << 20
 MAX_CELL_BYTES = 48
 NEWLINE = ord("\n")

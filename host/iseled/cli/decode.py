@@ -1,7 +1,5 @@
 """`iseled decode`: lists the frames in a logic-analyser capture."""
 
-import sys
-
 import click
 
 from ..capture import listing
@@ -70,13 +68,12 @@ def _list(decoding: Decoding, as_json: bool, at_us: float | None) -> Entry | Non
     """Prints every entry, and returns the one at `at_us`."""
     drawn = None
     as_line = listing.json_line if as_json else listing.text_line
-    try:
-        for number, entry in enumerate(decoding.entries()):
-            if number == 0 and not as_json:
-                print(listing.HEADING)
-            print(as_line(entry))  # click.echo would flush each line
-            if drawn is None and (at_us is None or entry.frame.end_ns > at_us * 1e3):
-                drawn = entry
-    finally:
-        sys.stdout.flush()
+    heading = [] if as_json else [listing.HEADING]
+    for entries in filter(None, decoding.entries()):
+        click.echo("\n".join([*heading, *map(as_line, entries)]))
+        heading = []
+        if drawn is None:
+            drawn = next(
+                (e for e in entries if at_us is None or e.frame.end_ns > at_us * 1e3), None
+            )
     return drawn
