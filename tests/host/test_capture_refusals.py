@@ -36,6 +36,7 @@ FOREIGN = "is not a logic-analyser capture"
         (gzip.compress(b"$timescale 1 ns $end", mtime=0), "unpack it"),
         (b"<SALEAE>\0\0\0\0", "binary export; export the raw data as CSV"),
         (b"Time [s],Channel 0\n0.0,4.98\n0.1,0.02\n", "export the digital channels"),
+        (b"META samplerate: 12500000\nsamples,logic\n" + b"0,1\n0,0\n" * 20, "without dedup"),
         (b"1,0\n0,0\n1,1\n", "neither a sample rate nor times"),
         (b"$timescale 1 ns $end\n$var wire 1 ! a", "truncated before $enddefinitions"),
         (b"$var wire 1 ! a $end $enddefinitions $end\n#0 1!\n", "no usable $timescale"),

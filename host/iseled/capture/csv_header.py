@@ -4,6 +4,7 @@ import csv
 import re
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import pairwise
 
 from ..errors import FileError
 from .source import parse_rate
@@ -167,6 +168,8 @@ def _time_column(
     times = [] if index is None else [row[index] for row in rows]
     # sigrok writes zeros if it learns the rate late.
     if rate and (index is None or times[:2] == ["0", "0"]):
+        if times and len(rows) > 20 and 10 * sum(a == b for a, b in pairwise(rows)) < len(rows):
+            raise FileError(f"{path}: has only changes, all at time 0; export it without dedup")
         return None
     if index is not None:
         label = labels[index].lower().replace("µ", "u")

@@ -71,11 +71,11 @@ def _utf8_chunks(path: str) -> Iterator[bytes]:
 def read_lines(path: str) -> Iterator[Lines]:
     number, rest = 1, b""
     for chunk in _utf8_chunks(path):
-        text = rest + chunk
-        if b"\n" not in text:  # Old Mac line ends. A last CR may yet be followed by LF.
-            text = text[:-1].replace(b"\r", b"\n") + text[-1:]
-        whole = text.rfind(b"\n") + 1
-        text, rest = text[:whole], text[whole:]
+        if b"\n" not in chunk:  # Old Mac line ends. A last CR may yet be followed by LF.
+            rest, chunk = b"", rest + chunk
+            chunk = chunk[:-1].replace(b"\r", b"\n") + chunk[-1:]
+        whole = chunk.rfind(b"\n") + 1
+        text, rest = rest + memoryview(chunk)[:whole], chunk[whole:]
         if text:
             yield Lines(path, number, text)
             number += int(np.count_nonzero(as_array(text) == NEWLINE))
