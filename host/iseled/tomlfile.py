@@ -12,6 +12,7 @@ from typing import Any
 from .errors import FileError
 
 MAX_BYTES = 1 << 20
+_QUOTED_CHARACTERS = 60
 
 # UTF-32's marks come first, since one of them starts with UTF-16's.
 _MARKS = (
@@ -128,13 +129,16 @@ def _parse(name: str, text: str) -> dict[str, Any]:
     try:
         return tomllib.loads("\n".join(lines))
     except (ValueError, RecursionError) as error:
+        remedy = "correct it there"
         if place := re.search(r"at line (\d+), column (\d+)", str(error)):
-            culprit = lines[int(place[1]) - 1][int(place[2]) - 1 :][:1]
+            line = lines[int(place[1]) - 1]
+            remedy = f"correct or remove the line {line.strip()[:_QUOTED_CHARACTERS]!r}"
+            culprit = line[int(place[2]) - 1 :][:1]
             # Word processors and web pages put in curly quotes and spaces that look like any other.
             if not culprit.isascii():
                 called = unicodedata.name(culprit, "stray character").lower()
                 raise FileError(f"{name}: has a {called} {place[0]}; type it in ASCII") from error
-        raise FileError(f"{name}: is not valid TOML: {error}; correct it there") from error
+        raise FileError(f"{name}: is not valid TOML: {error}; {remedy}") from error
 
 
 def read(path: str | os.PathLike[str], *, version: int) -> Table:
