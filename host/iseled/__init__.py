@@ -16,6 +16,7 @@ from .errors import (
     NoBoard,
     PortError,
 )
+from .rig import open_rig
 from .strip import Strip
 
 __all__ = [
@@ -35,4 +36,5 @@ __all__ = [
     "PortError",
     "Strip",
     "connect",
+    "open_rig",
 ]
