@@ -1,0 +1,78 @@
+"""`iseled fill`, `set`, `sleep` and `wake`."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import click
+
+from ..errors import InputError
+from ..pixels import as_colour, whole_number
+from ..rig import Rig
+from ..strip import Strip
+from .outputs import ALL, STRIP_COLOURS, STRIP_SETTINGS, STRIPS, Selection, selecting
+
+
+@contextmanager
+def _lighting(selection: Selection) -> Iterator[Rig]:
+    """Lets a command light what it can, and then fails if anything was amiss."""
+    with selection.open() as (rig, problems):
+        yield rig
+    if problems:
+        raise click.ClickException("\n".join(problems))
+
+
+def _strips(rig: Rig) -> list[Strip]:
+    boards = {station.name: station.board for station in rig.stations}
+    return [boards[output.board].clocked[output.index] for output in rig.layout.outputs]
+
+
+@click.command()
+@click.argument("colour")
+@selecting(ALL)
+def fill(selection: Selection, colour: str) -> None:
+    """Light all LEDs in one COLOUR: '#ff8000', 'orange' or '255,128,0'."""
+    rgb = as_colour(colour)
+    with _lighting(selection) as rig:
+        rig.fill(rgb)
+
+
+@click.command("set")
+@click.argument("chain", type=click.IntRange(0))
+@click.argument("led", type=click.IntRange(0))
+@click.argument("colour")
+@click.option("--clocked", is_flag=True, help="CHAIN is a clocked strip. Its other LEDs go dark.")
+@selecting([*STRIP_SETTINGS, *STRIP_COLOURS])
+def set_led(selection: Selection, chain: int, led: int, colour: str, clocked: bool) -> None:
+    """Light one LED of one CHAIN. Both count from 0."""
+    rgb = as_colour(colour)
+    selection = (
+        replace(selection, strips=(chain,)) if clocked else replace(selection, chains=(chain,))
+    )
+    with _lighting(selection) as rig:
+        output, *others = rig.layout.outputs
+        if others:
+            raise InputError(f"both {output} and {others[0]} match; pick a board with --port")
+        whole_number(led, f"the LED of {output}", 0, output.leds - 1)
+        # Corrected as if all LEDs had this colour, so that no run of calls exceeds the budget.
+        corrected = rig.layout.correct(rig.layout.filled(rgb))[0]
+        position = output.leds - 1 - led if output.reverse else led
+        rig.stations[0].target(output).set(position, corrected)
+
+
+@click.command()
+@selecting([*STRIPS, *STRIP_SETTINGS])
+def sleep(selection: Selection) -> None:
+    """Put clocked strips to sleep."""
+    with _lighting(replace(selection, strips_only=True)) as rig:
+        for strip in _strips(rig):
+            strip.sleep()
+
+
+@click.command()
+@selecting([*STRIPS, *STRIP_SETTINGS])
+def wake(selection: Selection) -> None:
+    """Wake clocked strips."""
+    with _lighting(replace(selection, strips_only=True)) as rig:
+        for strip in _strips(rig):
+            strip.wake()
