@@ -1,6 +1,5 @@
 """The rows of a CSV capture. Only the cells that matter are parsed."""
 
-import math
 import re
 from collections.abc import Collection, Iterator, Sequence
 
@@ -126,7 +125,10 @@ class CsvTable:
     ) -> tuple[Block, int]:
         if not text:
             return Block(now, {}), 0
-        text, numbers = (text, None) if self._header.time else _without_repeats(text)
+        starts_with_time = self._header.time and self._header.time.index == 0
+        text, numbers = _without_repeats(
+            text, text.find(self._delimiter) if starts_with_time else 0
+        )
         cells = _Cells(self._bare(text), self._delimiter, self._header.columns)
         numbers = np.arange(cells.rows) if numbers is None else numbers
 
@@ -157,15 +159,16 @@ class CsvTable:
         return text.translate(None, padding) if any(byte in text for byte in padding) else text
 
 
-def _without_repeats(text: bytes) -> tuple[bytes, Indices | None]:
-    """Leaves out rows that repeat the one before, as most samples do, and numbers the others."""
+def _without_repeats(text: bytes, first_byte: int) -> tuple[bytes, Indices | None]:
+    """Leaves out rows that repeat the one before from `first_byte` on, and numbers the others."""
     width = text.find(b"\n") + 1
-    if len(text) % width:
+    if len(text) % width or not 0 <= first_byte < width:
         return text, None
-    words = np.frombuffer(text, f"u{math.gcd(width, 8)}")
-    row_words = width // words.itemsize
     is_kept = np.zeros(len(text) // width, np.bool_)
-    is_kept[np.flatnonzero(words[row_words:] != words[:-row_words]) // row_words + 1] = True
+    size = max(size for size in (1, 2, 4, 8) if size <= width - first_byte)
+    for start in range(first_byte, width, size):
+        words = np.ndarray(len(is_kept), f"u{size}", text, min(start, width - size), (width,))
+        is_kept[1:] |= words[1:] != words[:-1]
     is_kept[[0, -1]] = True
     numbers = np.flatnonzero(is_kept)
     kept = np.frombuffer(text, f"V{width}").take(numbers).tobytes()
