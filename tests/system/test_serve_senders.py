@@ -1,5 +1,6 @@
 """`iseled serve` between real senders and the virtual board. All is unicast on loopback."""
 
+import os
 import random
 import re
 import signal
@@ -190,3 +191,31 @@ def test_a_board_that_comes_back_gets_the_newest_frame(tmp_path):
             server.await_line("board 'loose' is back")
             eventually(lambda: loose.outputs()[::4], [triples(second[:6]), triples(second[6:18])])
             assert server.stop()["frames"] == 2
+
+
+def test_on_a_terminal_a_warning_replaces_the_status_line():
+    ours, theirs = os.openpty()
+    shown = b""
+
+    def read_until(pattern):
+        nonlocal shown
+        while not (found := re.search(pattern, shown)):
+            shown += os.read(ours, 4096)
+        return found
+
+    terminal = {"stdout": theirs, "stderr": theirs, "env": os.environ | {"TERM": "xterm"}}
+    with ServedBoard((1, 1, 1, 1)) as board, socket.socket(type=socket.SOCK_DGRAM) as udp:
+        with subprocess.Popen(
+            [*COMMAND, *board.options, "serve", "--ddp", "0"], **terminal
+        ) as serve:
+            os.close(theirs)
+            try:
+                port = int(read_until(rb"127.0.0.1:(\d+) ")[1])
+                read_until(b"board errors")
+                udp.sendto(b"?", (LOOPBACK, port))
+                read_until(b"Warning")
+            finally:
+                serve.kill()
+                os.close(ours)
+    erase_line = b"\x1b[2K"
+    assert erase_line + b"Warning" in shown

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, fields, replace
@@ -74,7 +75,8 @@ ALL = [*CHAINS, *STRIPS, *STRIP_SETTINGS, *STRIP_COLOURS, *CORRECTION]
 
 
 def warn(sentence: str) -> None:
-    click.echo(f"Warning: {sentence}", err=True)
+    # click.echo would write past a live status line, and into the middle of it.
+    print(f"Warning: {sentence}", file=sys.stderr, flush=True)
 
 
 def on_command_line(name: str) -> bool:

@@ -1,6 +1,7 @@
 """`iseled serve`."""
 
 import socket
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -89,7 +90,7 @@ def _announce(udp: socket.socket, receiver: Receiver) -> None:
 
 
 def _run(listener: Listener, watch: Watch, stop: threading.Event) -> None:
-    with Live(console=Console(), auto_refresh=False) as live:
+    with Live(console=Console(), auto_refresh=False, redirect_stderr=sys.stderr.isatty()) as live:
         status = _Status(listener, watch, live)
         while not stop.is_set():
             if frame := listener.poll(_POLL_SECONDS):
