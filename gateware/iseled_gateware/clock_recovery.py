@@ -7,6 +7,8 @@ from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from iseled.link.format import MEASUREMENT_OFFSET
+
 SPIKE_NS = 30
 LATE_RISE_NS = 50
 SLOWEST_BIT_NS = 800
@@ -16,6 +18,7 @@ _SYNC_BITS = 8
 # The measurement spans 4 bits, that is 8 half bits. Taking 8 from it each cycle therefore
 # uses it up in half a bit, and what remains carries the fraction over.
 HALF_BITS = 8
+assert MEASUREMENT_OFFSET == HALF_BITS  # the cycle that adds the measurement takes none
 
 
 class ClockRecovery(wiring.Component):
@@ -27,7 +30,7 @@ class ClockRecovery(wiring.Component):
     does not come in time. `sample` goes on outside frames too.
 
     `line` must be synchronous. `bit` is the transmitter's strobe. After `start`, `measured` is
-    the number of cycles in four bits, less `HALF_BITS`.
+    the number of cycles in four bits, less `MEASUREMENT_OFFSET`.
     """
 
     def __init__(self, *, clock_hz: int) -> None:
@@ -72,7 +75,7 @@ class ClockRecovery(wiring.Component):
         second_rise_seen = Signal(reset_less=True)
         m.d.comb += self.measured.eq(count)
         with m.If(rise & after_sync):
-            m.d.sync += [count.eq(-HALF_BITS), measuring.eq(1), second_rise_seen.eq(0)]
+            m.d.sync += [count.eq(-MEASUREMENT_OFFSET), measuring.eq(1), second_rise_seen.eq(0)]
         with m.Elif(measuring):
             m.d.sync += [count.eq(count + 1), second_rise_seen.eq(second_rise_seen | rise)]
             m.d.comb += [self.start.eq(rise & second_rise_seen), self.failed.eq(count[-2:] == 0b10)]

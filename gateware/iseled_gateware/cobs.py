@@ -61,7 +61,7 @@ class COBSEncoder(wiring.Component):
         m = Module()
 
         # The two ports never meet: each has its own half.
-        m.submodules.halves = halves = Memory(shape=8, depth=512, init=[], attrs={"no_rw_check": 1})
+        m.submodules.halves = halves = Memory(shape=8, depth=512, init=[])
         write, read = halves.write_port(), halves.read_port()
         half = Signal()
         sending = Signal()

@@ -2,15 +2,16 @@
 
 from dataclasses import dataclass
 
-from iseled import line
 from iseled.errors import InputError
-from iseled.link.format import MAX_LANES, BoardInfo
+from iseled.link.format import BAUD_RATES, MAX_LANES, BoardInfo
 from iseled.pixels import whole_number
 
 # The slowest clock whose samples give the receiver its margins, and the fastest at which a
 # reply's bit time fits the byte that reports it.
 CLOCK_RANGE_HZ = (24_000_000, 72_000_000)
 DEFAULT_CLOCK_HZ = 36_000_000
+MAX_CHAINS = 96
+_LEAST_DIVISOR = 3
 
 
 def _power_of_two(value: int, name: str, low: int, high: int) -> None:
@@ -32,12 +33,11 @@ class CoreConfig(BoardInfo):
     queue_bytes: int = 512
     event_slots: int = 512
     clock_hz: int = DEFAULT_CLOCK_HZ
+    baud_rates: tuple[int, ...] = BAUD_RATES
 
     def __post_init__(self) -> None:
         whole_number(self.clock_hz, "clock_hz", *CLOCK_RANGE_HZ)
-        # The transmitter fetches one chain's symbol per cycle while the last one goes out.
-        most = min(MAX_LANES, line.SYMBOL_BITS * self.cycles_per_bit - 2)
-        whole_number(self.chains, f"the number of chains at {self.clock_hz / 1e6:g} MHz", 1, most)
+        whole_number(self.chains, "the number of chains", 1, MAX_CHAINS)
         whole_number(self.clocked, "the number of clocked strips", 0, MAX_LANES - self.chains)
         if self.receivers == 0:
             object.__setattr__(self, "receivers", self.chains)
@@ -45,6 +45,16 @@ class CoreConfig(BoardInfo):
             _power_of_two(self.receivers, "receivers", 1, self.chains)
         _power_of_two(self.queue_bytes, "queue_bytes", 64, 32768)
         _power_of_two(self.event_slots, "event_slots", 128, 8192)
+
+    @property
+    def divisors(self) -> dict[int, int]:
+        """The cycles per bit of those `baud_rates` that the clock divides to within 0.5 %."""
+        nearest = {rate: round(self.clock_hz / rate) for rate in self.baud_rates}
+        return {
+            rate: divisor
+            for rate, divisor in nearest.items()
+            if divisor >= _LEAST_DIVISOR and abs(self.clock_hz / divisor / rate - 1) <= 0.005
+        }
 
     @property
     def wires(self) -> list[str]:

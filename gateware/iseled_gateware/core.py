@@ -62,7 +62,9 @@ class Core(wiring.Component):
         m.submodules.downlink = downlink = Downlink(lanes=config.lanes)
         m.submodules.queues = queues = Queues(lanes=config.lanes, queue_bytes=config.queue_bytes)
         m.submodules.scheduler = scheduler = Scheduler(chains=config.chains, lanes=config.lanes)
-        m.submodules.transmitter = transmitter = Transmitter(chains=config.chains)
+        m.submodules.transmitter = transmitter = Transmitter(
+            chains=config.chains, cycles_per_bit=config.cycles_per_bit
+        )
         wiring.connect(m, wiring.flipped(self.i), decoder.i)
         wiring.connect(m, decoder.o, checker.i)
         wiring.connect(m, checker.o, downlink.i)
@@ -144,7 +146,7 @@ class SerialCore(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
 
-        m.submodules.uart = uart = UART(clock_hz=self._config.clock_hz)
+        m.submodules.uart = uart = UART(divisors=list(self._config.divisors.values()))
         m.submodules.core = core = Core(self._config)
         wiring.connect(m, uart.o, core.i)
         wiring.connect(m, core.o, uart.i)

@@ -9,7 +9,7 @@ from amaranth.lib.wiring import In, Out
 
 from iseled import line
 
-from .clock_recovery import HALF_BITS, ClockRecovery
+from .clock_recovery import ClockRecovery
 
 _CAPTURED_BITS = line.REPLY.length(crc=True) - len(line.FRAME_SYNC + line.FREQUENCY_SYNC)
 
@@ -93,7 +93,7 @@ class ReceiverAccess(wiring.Signature):
                 "full": In(1),
                 "release": Out(1),
                 "level": In(1),
-                "four_bits": In(8),
+                "measured": In(8),
             }
         )
 
@@ -122,26 +122,25 @@ class ReceiverPool(wiring.Component):
         m = Module()
         access, receivers = self.access, self._receivers
 
-        line_now = Signal(self._chains)
-        m.submodules.synchronizer = FFSynchronizer(self.line, line_now)
-
         scanned = Signal(range(len(receivers)))
         index, turn = access.chain[: len(scanned)], access.chain[len(scanned) :]
         owners = []
         for n, receiver in enumerate(receivers):
             m.submodules[f"receiver{n}"] = receiver
-            owner = Signal(len(turn), name=f"owner{n}")
+            owner = Signal(len(turn), name=f"owner{n}", reset_less=True)
             echo = Signal(name=f"echo{n}")
-            selected = Signal(name=f"selected{n}")
+            selected = Signal(name=f"selected{n}", reset_less=True)
             owners.append(owner)
             m.d.sync += selected.eq(index == n)
             with m.If(selected & access.claim):
                 m.d.sync += [owner.eq(turn), echo.eq(access.echo)]
 
             # Our own lows are hidden. What their slow rises leave is too short for a sync.
-            heard = line_now | Mux(echo, Const(0, self._chains), self.pull_low)
+            heard = self.line | Mux(echo, Const(0, self._chains), self.pull_low)
+            m.submodules[f"synchronizer{n}"] = FFSynchronizer(
+                heard[n :: len(receivers)].bit_select(owner, 1), receiver.line
+            )
             m.d.comb += [
-                receiver.line.eq(heard[n :: len(receivers)].bit_select(owner, 1)),
                 receiver.bit.eq(self.bit),
                 receiver.frame.advance.eq(selected & self.frame.advance),
                 receiver.release.eq(selected & access.release),
@@ -152,7 +151,7 @@ class ReceiverPool(wiring.Component):
         m.d.sync += [
             access.full.eq(chosen.full & (Array(owners)[index] == turn)),
             access.level.eq(chosen.level),
-            access.four_bits.eq(chosen.measured + HALF_BITS),
+            access.measured.eq(chosen.measured),
             self.frame.synced.eq(chosen.frame.synced),
             self.frame.symbol.eq(chosen.frame.symbol),
             self.overrun.eq(Cat(receiver.overrun for receiver in receivers).any()),

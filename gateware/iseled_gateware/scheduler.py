@@ -152,7 +152,7 @@ class Scheduler(wiring.Component):
             events.index.eq(step),
         ]
         outcome = Cat(argument[8:], deframer.cause, receiver.level)
-        done_event = Array([lane | Const(DONE), outcome, argument[:8], receiver.four_bits])
+        done_event = Array([lane | Const(DONE), outcome, argument[:8], receiver.measured])
 
         with m.FSM():
             with m.State("SELECT"):

@@ -2,17 +2,18 @@
 
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Signal
+from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
+from amaranth.utils import ceil_log2
 
 from iseled import line
 from iseled.link.format import MAX_PAUSE_BITS
 
 from .framer import FIELD_SYMBOLS, SYMBOLS, Symbol
 
-_SYNC_SYMBOLS = len(line.FRAME_SYNC) // line.SYMBOL_BITS
+_SYNC_SYMBOLS = len(line.FRAME_SYNC + line.FREQUENCY_SYNC) // line.SYMBOL_BITS
 
 
 class SlotWriter(wiring.Signature):
@@ -41,12 +42,12 @@ class Transmitter(wiring.Component):
     A slot is whole before it starts, so nothing can cut a frame. It lasts as long as a command
     with CRC if any of its commands has one. `set_pause` stores the low 7 bits of `pause`, in
     line bits, for slots with CRC if the eighth is set and else for those without.
-
-    `bit` must leave `chains + 2` cycles for each symbol.
     """
 
-    def __init__(self, *, chains: int) -> None:
+    def __init__(self, *, chains: int, cycles_per_bit: int) -> None:
         self._chains = chains
+        # As many chains as can read one RAM in a bit time, which has two cycles of latency.
+        self._group = min(1 << ceil_log2(cycles_per_bit - 1) - 1, 1 << ceil_log2(chains))
         super().__init__(
             {
                 "bit": In(1),
@@ -89,95 +90,83 @@ class Transmitter(wiring.Component):
         with m.If(slot.seal):
             m.d.sync += [sealed.eq(filled), slot.open.eq(~filled)]
 
-        # The slot on the pins. Its symbols count from -3: 0 is the frequency sync.
-        active = Signal(chains)
-        active_crc = Signal()
-        symbol = Signal(range(SYMBOLS + 1 + _SYNC_SYMBOLS))
-        bit_in_symbol = Signal(line.SYMBOL_BITS, init=1)  # one-hot
-        rest = Signal(range(-len(line.END_OF_FRAME), MAX_PAUSE_BITS + 1))
-        sync_low = Signal()
-        symbol_ends = self.bit & bit_in_symbol[-1]
+        # The slot on its way out, a bit ahead of the pins.
+        active = Signal(chains, reset_less=True)
+        active_crc = Signal(reset_less=True)
+        symbol = Signal(range(SYMBOLS + _SYNC_SYMBOLS), reset_less=True)
+        bit_in_symbol = Signal(range(line.SYMBOL_BITS), reset_less=True)
+        rest = Signal(range(-1, MAX_PAUSE_BITS + 1), reset_less=True)
 
         def start_if_sealed() -> None:
             m.next = "IDLE"
             with m.If(sealed):
                 m.d.sync += [active.eq(included), active_crc.eq(included_crc), bank.eq(~bank)]
                 m.d.sync += [included.eq(0), included_crc.eq(0), filled.eq(0), sealed.eq(0)]
-                m.next = "FRAME-SYNC"
-
-        with m.If(self.bit):
-            m.d.sync += bit_in_symbol.eq(bit_in_symbol.rotate_left(1))
-        with m.If(symbol_ends):
-            m.d.sync += symbol.eq(symbol + 1)
-        from_the_top = [symbol.eq(-_SYNC_SYMBOLS), bit_in_symbol.eq(1)]
+                m.next = "FRAME"
 
         with m.FSM() as fsm:
-            with m.State("IDLE"):
-                m.d.comb += self.idle.eq(~filled)
-                m.d.sync += from_the_top
-                with m.If(self.bit):
-                    start_if_sealed()
+            with m.State("IDLE"), m.If(self.bit):
+                start_if_sealed()
 
-            with m.State("FRAME-SYNC"):
-                m.d.comb += sync_low.eq(1)
-                with m.If(symbol_ends & symbol.all()):
-                    m.next = "FREQUENCY-SYNC"
-
-            with m.State("FREQUENCY-SYNC"):
-                zeros = [n for n, bit in enumerate(line.FREQUENCY_SYNC) if bit == "0"]
-                m.d.comb += sync_low.eq(Cat(bit_in_symbol[n] for n in zeros).any())
-                with m.If(symbol_ends):
-                    m.next = "SYMBOLS"
-
-            with m.State("SYMBOLS"):
+            with m.State("FRAME"), m.If(self.bit):
+                last = Mux(active_crc, SYMBOLS - 1, FIELD_SYMBOLS - 1)
                 m.d.sync += rest.eq(Mux(active_crc, pauses[True], pauses[False]))
-                with m.If(symbol_ends & (symbol == Mux(active_crc, SYMBOLS, FIELD_SYMBOLS))):
+                with m.If((symbol == last) & (bit_in_symbol == line.SYMBOL_BITS - 1)):
                     m.next = "REST"
 
             # The end of command and the pause look alike, so one count covers both.
-            with m.State("REST"):
-                m.d.sync += from_the_top
-                with m.If(self.bit):
-                    m.d.sync += rest.eq(rest - 1)
-                    with m.If(rest == 1 - len(line.END_OF_FRAME)):
-                        start_if_sealed()
+            with m.State("REST"), m.If(self.bit):
+                m.d.sync += rest.eq(rest - 1)
+                with m.If(rest == 1 - len(line.END_OF_FRAME)):
+                    start_if_sealed()
 
-        # While one symbol goes out, the next of every chain is fetched into `upcoming`. Both are
-        # kept as planes: one vector for each bit of a symbol, with a bit for each chain.
-        chain = Signal(range(chains))
-        m.submodules.banks = banks = Memory(
-            shape=line.SYMBOL_BITS,
-            depth=2 << len(symbol) + len(chain),
-            init=[],
-            attrs={"no_rw_check": 1},  # each port has its own bank
-        )
-        write, read = banks.write_port(), banks.read_port()
-        m.d.comb += [
-            write.addr.eq(Cat(slot.symbols.p.index, slot.chain, bank)),
-            write.data.eq(slot.symbols.p.bits),
-            write.en.eq(slot.symbols.valid),
-            read.addr.eq(Cat(symbol, chain, ~bank)),
-        ]
+        m.d.comb += self.idle.eq(fsm.ongoing("IDLE") & ~filled)
 
-        fetching = Signal()
-        fetched = Signal()
-        m.d.sync += fetched.eq(fetching)
-        with m.If(symbol_ends):
-            m.d.sync += [fetching.eq(1), chain.eq(0)]
-        with m.Elif(fetching):
-            m.d.sync += [fetching.eq(chain != chains - 1), chain.eq(chain + 1)]
+        # The syncs count up to zero, where the coded symbols start.
+        with m.If(~fsm.ongoing("FRAME")):
+            m.d.sync += [symbol.eq(-_SYNC_SYMBOLS), bit_in_symbol.eq(0)]
+        with m.Elif(self.bit):
+            m.d.sync += bit_in_symbol.eq(bit_in_symbol + 1)
+            with m.If(bit_in_symbol == line.SYMBOL_BITS - 1):
+                m.d.sync += [symbol.eq(symbol + 1), bit_in_symbol.eq(0)]
 
-        below = 0
-        for n in range(line.SYMBOL_BITS):
-            upcoming = Signal(chains, name=f"upcoming{n}", reset_less=True)
-            current = Signal(chains, name=f"current{n}", reset_less=True)
+        def current_bit(bits: Value) -> Value:
+            return bits[::-1].bit_select(bit_in_symbol, 1)
+
+        in_sync = symbol.matches(*range(SYMBOLS, SYMBOLS + _SYNC_SYMBOLS))
+        sync_level = symbol.all() & current_bit(Const(int(line.FREQUENCY_SYNC, 2)))
+
+        # In each bit time, every group of chains fetches its next bits from a RAM of its own.
+        member = Signal(range(self._group + 1), reset_less=True)
+        fetched = Signal(reset_less=True)
+        m.d.sync += fetched.eq(~member[-1])
+        with m.If(self.bit):
+            m.d.sync += member.eq(0)
+        with m.Elif(~member[-1]):
+            m.d.sync += member.eq(member + 1)
+
+        upcoming = []
+        for group in range(-(-chains // self._group)):
+            # The two ports never meet: each has its own bank.
+            depth = 2 * self._group << len(symbol)
+            m.submodules[f"banks{group}"] = banks = Memory(
+                shape=line.SYMBOL_BITS, depth=depth, init=[]
+            )
+            write, read = banks.write_port(), banks.read_port()
+            member_bits = len(member) - 1
+            m.d.comb += [
+                write.addr.eq(Cat(slot.symbols.p.index, slot.chain[:member_bits], bank)),
+                write.data.eq(slot.symbols.p.bits),
+                write.en.eq(slot.symbols.valid & (slot.chain[member_bits:] == group)),
+                read.addr.eq(Cat(symbol, member[:-1], ~bank)),
+            ]
+            levels = Signal(self._group, name=f"levels{group}", reset_less=True)
             with m.If(fetched):
-                m.d.sync += upcoming.eq(Cat(upcoming[1:], read.data[n]))
-            with m.If(self.bit):
-                m.d.sync += current.eq(Mux(bit_in_symbol[-1], upcoming, below))
-            below = current
+                level = Mux(in_sync, sync_level, current_bit(read.data))
+                m.d.sync += levels.eq(Cat(levels[1:], level))
+            upcoming.append(levels)
 
-        low = Mux(fsm.ongoing("SYMBOLS"), ~current, sync_low.replicate(chains))
-        m.d.sync += self.pull_low.eq(active & low)
+        with m.If(self.bit):
+            m.d.sync += self.pull_low.eq(Mux(fsm.ongoing("FRAME"), active & ~Cat(upcoming), 0))
 
         return m

@@ -8,19 +8,7 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import In, Out
 
-from iseled.link.format import BAUD_RATES, ERRORS_PER_RATE
-
-MIN_DIVISOR = 3
-
-
-def usable_rates(clock_hz: int) -> dict[int, int]:
-    """The divisor of each of the link's rates that the clock divides to within 0.5 %."""
-    divisors = {rate: round(clock_hz / rate) for rate in BAUD_RATES}
-    return {
-        rate: divisor
-        for rate, divisor in divisors.items()
-        if divisor >= MIN_DIVISOR and abs(clock_hz / divisor / rate - 1) <= 0.005
-    }
+from iseled.link.format import ERRORS_PER_RATE
 
 
 def _lookup(m: Module, index: Value, table: Sequence[int]) -> Value:
@@ -63,14 +51,14 @@ class UARTReceiver(wiring.Component):
         edge = level != before
 
         # The timer expires by turning negative, which spares a comparison.
-        timer = Signal(range(-1, max(self._divisors)))
+        timer = Signal(range(-1, max(self._divisors)), reset_less=True)
         sample = timer[-1]
         to_middle = _lookup(m, self.rate, [(divisor - 1) // 2 - 2 for divisor in self._divisors])
         to_next = _lookup(m, self.rate, [divisor - 2 for divisor in self._divisors])
 
         busy = Signal()
-        position = Signal(range(10))
-        edge_seen = Signal()
+        position = Signal(range(10), reset_less=True)
+        edge_seen = Signal(reset_less=True)
         m.d.sync += self.error.eq(0)
         with m.If(self.o.ready):
             m.d.sync += self.o.valid.eq(0)
@@ -133,14 +121,14 @@ class UARTTransmitter(wiring.Component):
 
 
 class UART(wiring.Component):
-    """Both directions, at one of `usable_rates(clock_hz)`.
+    """Both directions, at one of the `divisors`.
 
     It moves on to the next rate after `ERRORS_PER_RATE` line errors with no pulse of `confirm`
     between them, so a host reaches it by sending noise that is harmless at its own rate.
     """
 
-    def __init__(self, *, clock_hz: int) -> None:
-        self._divisors = list(usable_rates(clock_hz).values())
+    def __init__(self, *, divisors: Sequence[int]) -> None:
+        self._divisors = divisors
         super().__init__(
             {
                 "rx": In(1, init=1),

@@ -9,19 +9,27 @@ from amaranth.lib import wiring
 
 from . import yowasp
 
-# A combinational block waits for a change, so under some simulators its outputs start as X.
-# Yosys counters that with an initialised variable, which only wakes the block in Verilog-2005.
-_TRIGGER = re.compile(r"^( *)reg (\\\$auto\$verilog_backend\S+) += 0;$", re.MULTILINE)
+# Lowering all logic to assignments leaves no `always @*`, whose outputs some simulators leave
+# at X until an input changes. It also simulates faster.
+_SCRIPT = (
+    "read_rtlil design.il; proc -norom; flatten; opt_expr; opt_dff; "
+    "memory_collect; opt_clean; rename -enumerate; write_verilog design.v"
+)
+_ZEROED_MEMORY = re.compile(r"  initial begin\n(?:    (\S+ ?)\[(\d+)\] = \d+'h0+;\n)+  end\n")
+
+
+def _zeroing_loop(match: re.Match[str]) -> str:
+    name, last = match.groups()
+    return (
+        f"  initial begin : zero_{match.start()}\n    integer n;\n"
+        f"    for (n = 0; n <= {last}; n = n + 1) {name}[n] = 0;\n  end\n"
+    )
 
 
 def convert(component: wiring.Component, *, name: str) -> str:
-    """One flat module, in Verilog-2005 that also starts without X as SystemVerilog."""
-    script = (
-        "read_rtlil design.il; proc -nomux -norom; flatten; memory_collect; opt_clean; "
-        "write_verilog -norename design.v"
-    )
+    """One flat module, in Verilog-2005."""
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
         (folder / "design.il").write_text(rtlil.convert(component, name=name, emit_src=False))
-        yowasp.run("yosys", ["-q", "-p", script], folder=folder)
-        return _TRIGGER.sub(r"\1reg \2 ;\n\1initial \2 = 0;", (folder / "design.v").read_text())
+        yowasp.run("yosys", ["-q", "-p", _SCRIPT], folder=folder)
+        return _ZEROED_MEMORY.sub(_zeroing_loop, (folder / "design.v").read_text())

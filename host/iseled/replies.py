@@ -34,13 +34,18 @@ _ENDLESS = Heard(
 )
 
 
-def _silence(last: Outcome) -> Heard:
-    if last.line_high:
-        return Heard(fault=Fault.EMPTY, detail="no LED answers; check its wiring and power")
-    return Heard(
-        fault=Fault.STUCK_LOW,
-        detail="the line is stuck low; look for a short to ground or an unpowered level shifter",
-    )
+_SILENT = Heard(fault=Fault.EMPTY, detail="no LED answers; check its wiring and power")
+_STUCK_LOW = Heard(
+    fault=Fault.STUCK_LOW,
+    detail="the line is stuck low; look for a short to ground or an unpowered level shifter",
+)
+
+
+def _line_fault(last: Outcome) -> Heard | None:
+    """The last listen ends in a pause, when a sound line is high."""
+    if not last.remaining:
+        return _ENDLESS
+    return None if last.line_high else _STUCK_LOW
 
 
 def _verdict(last: Outcome, outcomes: list[Outcome], surplus: int) -> Heard | None:
@@ -70,17 +75,16 @@ def count_replies(info: BoardInfo, request: Request, seconds: float) -> Procedur
     rest = exchange.listen(count, MAX_ARGUMENT)
     yield exchange.batch()
 
+    last = rest
     if rest.cause:
         exchange = Exchange(info)
         exchange.allow(seconds=2 * info.tick_seconds)
-        drained = exchange.listen(Op.DRAIN, MAX_ARGUMENT)
+        last = exchange.listen(Op.DRAIN, MAX_ARGUMENT)
         yield exchange.batch()
-        if not drained.remaining:
-            return _ENDLESS
-    if not rest.remaining:
-        return _ENDLESS
+    if fault := _line_fault(last):
+        return fault
     if not first.replies and not first.cause:
-        return _silence(first)
+        return _SILENT
     claimed = first.replies[0][0] if first.replies else 0
     answered = 1 + MAX_ARGUMENT - rest.remaining
     return _verdict(rest, [first, rest], answered - claimed) or Heard(
@@ -103,13 +107,13 @@ def collect_replies(
     after = exchange.listen(Op.DRAIN, patience)
     yield exchange.batch()
 
-    if not after.remaining:
-        return _ENDLESS
+    if fault := _line_fault(after):
+        return fault
     outcomes = [*before, wanted]
     frames = len(wanted.replies) + patience - after.remaining
     frames += sum(skipped - outcome.remaining for outcome in before)
     if not frames and not any(outcome.cause for outcome in outcomes):
-        return _silence(after)
+        return _SILENT
     if verdict := _verdict(after, outcomes, frames - len(expected)):
         return verdict
     if [address for address, _ in wanted.replies] != list(kept):

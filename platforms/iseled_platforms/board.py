@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from iseled.errors import InputError
-from iseled.link.format import EVENT_BYTES
+from iseled.link.format import BAUD_RATES, EVENT_BYTES
 from iseled.pixels import whole_number
 from iseled_gateware import CoreConfig
 
@@ -15,6 +15,7 @@ _BLOCK_BYTES = 512
 # Block RAMs for the lanes' pointers and state, and for the packet to the host.
 _FIXED_BLOCKS = 7
 _BLOCK_EVENT_SLOTS = 512
+_CHAINS_PER_BLOCK = 16
 
 
 def header_pins(connector: str, label: str, numbers: Sequence[int]) -> dict[str, str]:
@@ -40,6 +41,9 @@ class Board:
     sprams: int = 0
     #: Whether the clock comes in on the PLL's own pad.
     pll_pad: bool = False
+    baud_rates: tuple[int, ...] = BAUD_RATES
+    #: Whether synthesis gives up speed for cells.
+    favour_area: bool = False
     #: The LEDs for heartbeat, activity and error. The first two may be the same.
     leds: tuple[int, int, int]
     #: Each programmer that can flash it, with the arguments before the bitstream.
@@ -56,7 +60,7 @@ class Board:
             queue_space = (self.sprams - 1) * SPRAM_BYTES
         else:
             event_slots = _BLOCK_EVENT_SLOTS
-            slot_blocks = 1 if chains <= 16 else 2 if chains <= 32 else 3 if chains <= 64 else 5
+            slot_blocks = -(-chains // _CHAINS_PER_BLOCK)
             free_blocks = self.block_rams - _FIXED_BLOCKS - slot_blocks - clocked
             queue_space = free_blocks * _BLOCK_BYTES - event_slots * EVENT_BYTES
         share = min(queue_space // (chains + clocked), SPRAM_BYTES)
@@ -68,6 +72,7 @@ class Board:
             receivers=min(chains, self.most_receivers),
             queue_bytes=1 << share.bit_length() - 1,
             event_slots=event_slots,
+            baud_rates=self.baud_rates,
         )
 
     def assign_pins(self, config: CoreConfig, chosen: Sequence[str] = ()) -> dict[str, str]:

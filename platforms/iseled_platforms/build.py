@@ -39,11 +39,25 @@ def bitstream_in(folder: Path) -> Path:
     return folder / f"{NAME}.bin"
 
 
+def _synthesis_settings(board: Board) -> dict[str, str]:
+    # No memory of the core reads an address while writing it. Amaranth cannot say so, and Yosys
+    # would spend a fifth of an iCEstick on making such a read defined.
+    script = "setparam -set COLLISION_X_MASK 1'1 t:$memrd_v2"
+    # The eight cells of a tile share one clock enable, so rare enables leave tiles half empty.
+    options = "-dffe_min_ce_use 4"
+    if board.favour_area:
+        script += (
+            "; scratchpad -copy abc9.script.flow3mfs abc9.script; scratchpad -set abc9.D 20000"
+        )
+        options += " -nocarry"
+    return {"script_after_read": script, "synth_opts": options}
+
+
 def synthesise(board: Board, config: CoreConfig, pins: Mapping[str, str], folder: Path) -> None:
     platform = board.platform()
     if board.sprams:
         platform.get_bulk_ram = spram
-    plan = platform.prepare(Top(board, config, pins), name=NAME)
+    plan = platform.prepare(Top(board, config, pins), name=NAME, **_synthesis_settings(board))
     try:
         plan.extract(folder)
         # An older bitstream must not pass for the result of a build that fails.

@@ -11,7 +11,6 @@ from iseled.cli.options import json_option
 from iseled.errors import InputError
 from iseled_gateware import Core, CoreConfig, SerialCore
 from iseled_gateware.config import DEFAULT_CLOCK_HZ
-from iseled_gateware.uart import usable_rates
 from iseled_gateware.verilog import convert
 
 from . import build as building
@@ -86,7 +85,7 @@ def verilog(chains: int, clocked: int, clock_mhz: float, uart: bool, output: Tex
     """Write the core as the Verilog module iseled_core. docs/core.md lists its ports."""
     config = CoreConfig(chains=chains, clocked=clocked, clock_hz=round(clock_mhz * 1e6))
     if uart:
-        rates = usable_rates(config.clock_hz)
+        rates = config.divisors
         if not rates:
             raise InputError(f"{clock_mhz:g} MHz divides to no baud rate; use --no-uart")
         click.echo(f"Baud rates: {', '.join(map(str, sorted(rates)))}", err=True)

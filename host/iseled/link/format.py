@@ -3,7 +3,7 @@
 import binascii
 import enum
 import struct
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass, fields
 
 from cobs import cobs
 
@@ -36,6 +36,8 @@ TAGS = 16
 TICK_BITS = 256
 # After a reply the lane's register holds this, the ticks to wait for the next.
 REPLY_GAP_TICKS = 3
+# An operation's report gives the cycles in four bits of the latest frame, less this.
+MEASUREMENT_OFFSET = 8
 
 
 class Control(enum.IntEnum):
@@ -139,7 +141,8 @@ class BoardInfo:
     SIZE = _LAYOUT.size
 
     def pack(self) -> bytes:
-        return self._LAYOUT.pack(MAGIC, VERSION, *astuple(self))
+        values = [getattr(self, field.name) for field in fields(BoardInfo)]
+        return self._LAYOUT.pack(MAGIC, VERSION, *values)
 
     @classmethod
     def unpack(cls, data: bytes) -> "BoardInfo":

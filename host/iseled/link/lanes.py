@@ -5,7 +5,16 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ..errors import LinkError
-from .format import DONE, EVENT_BYTES, GENERATIONS, OPERATION_BYTES, Cause, Op, operation
+from .format import (
+    DONE,
+    EVENT_BYTES,
+    GENERATIONS,
+    MEASUREMENT_OFFSET,
+    OPERATION_BYTES,
+    Cause,
+    Op,
+    operation,
+)
 from .session import Session
 
 
@@ -33,7 +42,7 @@ class Outcome:
     @property
     def cycles_in_four_bits(self) -> int:
         """Of the latest frame that the lane's receiver saw."""
-        return self.report[3]
+        return self.report[3] + MEASUREMENT_OFFSET
 
 
 @dataclass(slots=True)

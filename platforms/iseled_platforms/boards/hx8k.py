@@ -18,7 +18,7 @@ BOARD = Board(
         **header_pins("j_1", "J1", (10, 11, 13, 14, *range(17, 23), 25, 26, 27, 29)),
     },
     default_chains=64,
-    most_receivers=16,
+    most_receivers=32,
     block_rams=32,
     leds=(0, 1, 2),
     programmers={"openFPGALoader": ["-b", "ice40_generic"], "iceprog": []},

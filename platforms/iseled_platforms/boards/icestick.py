@@ -1,4 +1,4 @@
-"""iCEstick. Its 1,280 cells hold one receiver."""
+"""iCEstick. Its 1,280 cells hold one receiver and four baud rates."""
 
 from amaranth_boards.icestick import ICEStickPlatform
 
@@ -15,6 +15,8 @@ BOARD = Board(
     default_chains=4,
     most_receivers=1,
     block_rams=16,
+    baud_rates=(12_000_000, 6_000_000, 3_000_000, 1_000_000),
+    favour_area=True,
     leds=(4, 0, 2),
     programmers={"openFPGALoader": ["-b", "ice40_generic"], "iceprog": []},
 )

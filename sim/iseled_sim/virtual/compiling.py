@@ -5,7 +5,6 @@ import os
 import platform
 import shutil
 import subprocess
-import sys
 import tempfile
 from collections.abc import Callable, Sequence
 from importlib.metadata import version
@@ -25,6 +24,7 @@ from .. import verilator
 
 _HARNESS = Path(__file__).with_name("harness.cpp")
 _LIBRARY = "board.so"
+_RUNTIME = ("verilated.o", "verilated_threads.o")
 
 
 def _run(command: Sequence[str], folder: Path) -> None:
@@ -70,8 +70,34 @@ def compile_verilog(config: CoreConfig, arguments: Sequence[str], folder: Path) 
         folder,
     )
     make = ["make", "-f", "Viseled_core.mk", f"-j{os.cpu_count() or 1}", "CXX=c++", "LINK=c++"]
-    _run([*make, f"PYTHON3={sys.executable}", "OPT_FAST=-O2", "OPT_GLOBAL=-O0"], folder)
+    _build_runtime([*make, "OPT_GLOBAL=-O1", *_RUNTIME], folder)
+    _run([*make, "OPT_FAST=-O2"], folder)
     return folder / _LIBRARY
+
+
+def _build_runtime(command: Sequence[str], folder: Path) -> None:
+    """Verilator's own code takes longer to compile than a core, and serves every one."""
+    tools = [Path(shutil.which(tool) or tool).stat() for tool in (verilator.program(), "c++")]
+    key = hashlib.sha256(repr([(tool.st_size, tool.st_mtime) for tool in tools]).encode())
+    store = _cache() / f"runtime-{key.hexdigest()[:20]}"
+    store.mkdir(parents=True, exist_ok=True)
+    with FileLock(store / "lock"):
+        if all((store / name).exists() for name in _RUNTIME):
+            for name in _RUNTIME:
+                shutil.copy(store / name, folder)
+        else:
+            _run(command, folder)
+            for name in _RUNTIME:
+                _store(folder / name, store / name)
+
+
+def _cache() -> Path:
+    return user_cache_path("iseled")
+
+
+def _store(built: Path, target: Path) -> None:
+    """An interrupted copy must not pass for a finished one."""
+    Path(shutil.copy(built, target.with_suffix(".partial"))).replace(target)
 
 
 def _fingerprint(config: CoreConfig) -> str:
@@ -84,7 +110,7 @@ def _fingerprint(config: CoreConfig) -> str:
 
 
 def library_for(config: CoreConfig, progress: Callable[[str], None] = lambda step: None) -> Path:
-    cache = user_cache_path("iseled")
+    cache = _cache()
     library = cache / f"board-{config.chains}-{config.clocked}-{_fingerprint(config)}.so"
     if library.exists():
         return library
@@ -97,8 +123,7 @@ def library_for(config: CoreConfig, progress: Callable[[str], None] = lambda ste
                 progress("Compiling the virtual board, once for this number of chains and strips")
                 folder = Path(temporary)
                 (folder / "core.v").write_text(convert(SerialCore(config), name="iseled_core"))
-                built = compile_verilog(config, ["core.v"], folder)
-                Path(shutil.move(built, library.with_suffix(".partial"))).replace(library)
+                _store(compile_verilog(config, ["core.v"], folder), library)
     except OSError as error:
         raise ToolError(
             f"the virtual board cannot be stored in {cache} ({error.strerror}); "
