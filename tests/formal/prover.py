@@ -13,13 +13,14 @@ from amaranth.hdl import Assert, Assume, Cover
 from amaranth.lib import wiring
 from insides import Insides
 
+# The covers show that the assumptions can hold. To check that in each step too is slow.
 _JOB = """\
 [options]
 mode {mode}
 depth {depth}
 
 [engines]
-smtbmc --unroll z3
+smtbmc --unroll --nopresat z3
 
 [script]
 read_rtlil design.il

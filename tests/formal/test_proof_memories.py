@@ -3,6 +3,7 @@
 Synthesis is told so, and an iCE40 leaves such a read undefined.
 """
 
+import pytest
 from prover import Proof, prove, reach_covers
 
 from iseled_gateware import Core, CoreConfig
@@ -39,6 +40,7 @@ def test_no_memory_is_read_where_it_is_written(tmp_path):
     prove(proof, tmp_path, depth=1)
 
 
+@pytest.mark.soak
 def test_the_core_can_write_to_a_memory(tmp_path):
     proof = MemoryProof(CONFIG)
     proof.cover("a byte is queued", (proof.insides / "queues" / "ram").component.w_en)

@@ -140,8 +140,15 @@ def test_a_queue_neither_overflows_nor_corrupts(tmp_path, lanes, queue_bytes):
     prove(QueueProof(lanes=lanes, queue_bytes=queue_bytes), tmp_path, depth=4)
 
 
+def small_search(*, overdraft=0):
+    """Leaves the solver fewer ways to go. What it reaches is reachable without that."""
+    proof = QueueProof(lanes=2, queue_bytes=4, overdraft=overdraft, lemmas=False)
+    proof.assume(proof.downlink.i.valid & (proof.queues.r.lane == 1) & (proof.lane == 1))
+    return proof
+
+
 def test_a_queue_can_be_filled_flooded_and_read(tmp_path):
-    proof = QueueProof(lanes=2, queue_bytes=4, lemmas=False)
+    proof = small_search()
     flooded = proof.ends & proof.queues.w.overflowed
     proof.cover("one packet fills it", proof.due & (proof.length == proof.capacity))
     proof.cover("a damaged packet overruns bytes that wait", flooded & (proof.level != 0))
@@ -150,7 +157,7 @@ def test_a_queue_can_be_filled_flooded_and_read(tmp_path):
 
 
 def test_one_byte_beyond_the_credit_overflows(tmp_path):
-    proof = QueueProof(lanes=2, queue_bytes=4, overdraft=1, lemmas=False)
+    proof = small_search(overdraft=1)
     result = run(proof, tmp_path, mode="bmc", depth=14)
     assert result.status == "FAIL", result.log
     assert "no overflow" in result.broken
