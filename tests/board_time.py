@@ -2,16 +2,22 @@
 
 from contextlib import contextmanager
 
+import numpy as np
+
 from iseled import Board
 from iseled.exchange import DEAF_SECONDS, Timing
 from iseled.link.pump import Pump
 from iseled.profile import load_profile
+from iseled_gateware import CoreConfig
 from iseled_sim.cli import core_config
 from iseled_sim.clocked import Strip
 from iseled_sim.seddled import Chain
 from iseled_sim.virtual.board import VirtualBoard
 
 STANDARD = core_config(4, 1)
+LENGTHS = [5, 3, 1, 8]
+# With one receiver for all, and the least RAM that any board has for each.
+SMALL = CoreConfig(chains=4, receivers=1, queue_bytes=64, event_slots=128)
 # The LEDs' timeouts, and the host's wait for them, are shortened by this.
 TIMEOUT_SCALE = 0.004
 _REST_SECONDS = 0.01
@@ -51,12 +57,16 @@ class SteppingPump(Pump):
             raise
 
 
+def noise(*lengths, seed=0):
+    """A frame of random pixels for each length."""
+    rng = np.random.default_rng(seed)
+    return [rng.integers(0, 256, (leds, 3)).tolist() for leds in lengths]
+
+
 class Bench:
     """A virtual board with models on it. `lengths` may hold ready-made chains."""
 
-    def __init__(
-        self, lengths=(5, 3, 1, 8), *, config=STANDARD, strips=None, osc="worst", **options
-    ):
+    def __init__(self, lengths=LENGTHS, *, config=STANDARD, strips=None, osc="worst", **options):
         self.chains = [
             Chain(item, oscillators=osc, seed=n, timeout_scale=TIMEOUT_SCALE)
             if isinstance(item, int)
@@ -89,6 +99,13 @@ class Bench:
 
     def colours(self):
         return self.state()["chains"]
+
+    def log_commands(self):
+        """For each chain, a list that gets every command from now on."""
+        logs = [[] for _ in self.chains]
+        for chain, log in zip(self.chains, logs, strict=True):
+            chain.on_command = log.append
+        return logs
 
     def temperatures(self):
         return [[led.temperature for led in chain.leds] for chain in self.chains]

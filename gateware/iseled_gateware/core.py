@@ -25,7 +25,7 @@ from .uplink import Uplink
 def _common_ports(config: CoreConfig) -> dict[str, Any]:
     strips = {"clocked_clk": Out(config.clocked), "clocked_dat": Out(config.clocked)}
     return {
-        "line": In(config.chains, init=-1),
+        "line": In(config.chains, init=(1 << config.chains) - 1),
         "pull_low": Out(config.chains),
         **(strips if config.clocked else {}),
         "simulated": In(1),

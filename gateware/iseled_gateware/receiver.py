@@ -109,7 +109,7 @@ class ReceiverPool(wiring.Component):
         self._receivers = [Receiver(clock_hz=clock_hz) for _ in range(receivers)]
         super().__init__(
             {
-                "line": In(chains, init=-1),
+                "line": In(chains, init=(1 << chains) - 1),
                 "pull_low": In(chains),
                 "bit": In(1),
                 "access": In(ReceiverAccess(chains)),

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from types import TracebackType
-from typing import Self
+from typing import Self, TypeVar
 
 from . import chain, line, strip
 from .chain_output import ChainOutput
@@ -14,11 +14,13 @@ from .errors import ChainError, InputError
 from .exchange import Exchange, Timing
 from .link.format import BAUD_RATES, DEFAULT_BAUD, MAX_PAUSE_BITS, Op
 from .link.pump import Pump, SerialPump
-from .output import Output
+from .output import Output, Procedure, Task
 from .pixels import Pixels, as_pixels, whole_number
 from .ports import find_port, open_port
 from .profile import Profile, load_profile
 from .strip_output import StripOutput
+
+T = TypeVar("T")
 
 _LONGEST_PAUSE_PERCENT = 100 * MAX_PAUSE_BITS // line.COMMAND.length(crc=True)
 
@@ -94,11 +96,17 @@ class Board:
         with self._engine.pump.access():
             self._engine.flush()
 
-    def _chosen(self, chains: Iterable[int] | None) -> list[ChainOutput]:
-        if chains is None:
-            return self._chains
-        last = len(self._chains) - 1
-        return [self._chains[whole_number(index, "the chain", 0, last)] for index in chains]
+    def _chain(self, index: int) -> chain.Chain:
+        return self.chains[whole_number(index, "the chain", 0, len(self.chains) - 1)]
+
+    def _side_by_side(
+        self, chains: Iterable[int] | None, procedure: Callable[[ChainOutput], Procedure[T]]
+    ) -> list[Task[T]]:
+        outputs = self._chains
+        if chains is not None:
+            outputs = [outputs[self._chain(index).index] for index in chains]
+        with self._engine.pump.access():
+            return self._engine.run([(output, procedure(output)) for output in outputs])
 
     def scan(self, *, reset: bool = False, chains: Iterable[int] | None = None) -> list[int]:
         """Counts the LEDs of the chains, side by side. Only `reset` turns lit LEDs dark.
@@ -106,10 +114,8 @@ class Board:
         A chain that has lost power is enumerated and painted again. One that cannot be used
         counts 0, and its `fault` says why.
         """
-        outputs = self._chosen(chains)
-        with self._engine.pump.access():
-            tasks = self._engine.run((output, output.scan(reset=reset)) for output in outputs)
-        return [task.result() for task in tasks if task.result]
+        tasks = self._side_by_side(chains, lambda output: output.scan(reset=reset))
+        return [task.result() for task in tasks]
 
     def show(
         self,
@@ -151,11 +157,7 @@ class Board:
         self, chains: Iterable[int] | None = None
     ) -> Sequence[list[int] | ChainError]:
         """Reads the chains side by side. One that fails gives its error in place of the counts."""
-        outputs = self._chosen(chains)
-        with self._engine.pump.access():
-            tasks = self._engine.run(
-                (each, each.read(each.command("read_temp"))) for each in outputs
-            )
+        tasks = self._side_by_side(chains, lambda output: output.read(output.command("read_temp")))
         return [task.result_or_error() for task in tasks]
 
     def counters(self) -> Counters:

@@ -12,12 +12,17 @@ from .errors import ChainError, CommandRefused, InputError
 from .exchange import Request
 from .output import Procedure
 from .pixels import Colour, PixelArray, Pixels, as_colour, as_pixels, whole_number
-from .profile import Kind
+from .profile import Kind, Profile
 
 T = TypeVar("T")
 
 # Reported: degrees = (offset + 94.57 - raw) / 0.87, with each LED's offset in parameter 7.
 _OFFSET_PARAMETER = 7
+
+
+def offers_celsius(profile: Profile, *, virtual: bool) -> bool:
+    usable = profile.offers("read_param", virtual=virtual)
+    return usable and "parameter" in profile.commands["read_param"].fields
 
 
 def change_to(output: ChainOutput, pixels: PixelArray, *, full: bool) -> Callable[[], None]:
@@ -60,7 +65,6 @@ class Chain:
     def _run(self, procedure: Procedure[T]) -> T:
         with self._engine.pump.access():
             (task,) = self._engine.run([(self._output, procedure)])
-        assert task.result
         return task.result()
 
     def _scan_once(self) -> None:
@@ -98,10 +102,9 @@ class Chain:
 
     def read_celsius(self) -> list[float]:
         """Needs `read_param`, with a field `parameter`, in the profile."""
-        if "parameter" not in self._output.command("read_param").fields:
-            raise CommandRefused("read_param has no field 'parameter'; add it to the profile")
         offsets = self.send("read_param", parameter=_OFFSET_PARAMETER)
-        return celsius(self.read_temperature(), offsets)
+        counts = self.read_temperature()
+        return [(offset + 94.57 - raw) / 0.87 for raw, offset in zip(counts, offsets, strict=True)]
 
     def send(
         self, command: str, /, *, led: int | None = None, group: int | None = None, **fields: int
@@ -158,7 +161,3 @@ class Chain:
                 "if you know what it does, force it"
             )
         return self._run(self._output.raw(request, listen=listen))
-
-
-def celsius(raw: list[int], offsets: list[int]) -> list[float]:
-    return [(offset + 94.57 - count) / 0.87 for count, offset in zip(raw, offsets, strict=True)]

@@ -130,7 +130,10 @@ class ChainOutput(Output):
     def _enumerate(self) -> Procedure[Heard]:
         self.picture.distrust()
         seconds = self._timing.first_reply_seconds(init=True)
-        for wait in (0, self._timing.deaf_seconds - seconds):
+        # A Reset stops at an LED that has lost power, so each stretch of those takes an attempt.
+        # An empty port cannot be told from that, and must not take as long.
+        retries = _ATTEMPTS if self.leds else 1
+        for wait in [0, *[self._timing.deaf_seconds - seconds] * retries]:
             self.was_deaf = wait != 0
             yield from self._reset(after=wait)
             heard = self._note((yield from count_replies(self._info, self._init, seconds)))
@@ -210,7 +213,7 @@ class ChainOutput(Output):
         """Returns only if the chain is whole again."""
         yield from self.scan(reset=False)
         if (found := self.require_leds()) < leds:
-            detail = f"only {found} of its {leds} LEDs answer; check the wire after LED {found - 1}"
+            detail = f"only the first {found} of its {leds} LEDs answer; check the wire after them"
             self.fault = ChainError(self.lane.index, Fault.BROKEN, detail)
             raise self.fault
         return Heard(

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from typing import Any, NoReturn, TypeVar
+from typing import Any, TypeVar
 
 from . import line
 from .errors import IseledError
@@ -20,10 +20,6 @@ T = TypeVar("T")
 _LEAD_BYTES = 4096
 _COMMAND_BITS = line.COMMAND.length(crc=True) * (1 + line.DEFAULT_PAUSE_PERCENT / 100)
 _CHAIN_BYTES_PER_SECOND = WORD_BYTES * 1e9 / (_COMMAND_BITS * line.BIT_NS)
-
-
-def _raise(error: Exception) -> NoReturn:
-    raise error
 
 
 class Engine:
@@ -128,7 +124,7 @@ class Engine:
     def run(self, work: Iterable[tuple[Output, Procedure[T]]]) -> list[Task[T]]:
         """Runs procedures side by side, until all have ended."""
         tasks = [self.start(output, procedure) for output, procedure in work]
-        self.pump.wait(lambda: all(task.result for task in tasks))
+        self.pump.wait(lambda: all(task.ended for task in tasks))
         return tasks
 
     def _step(self, output: Output) -> None:
@@ -137,14 +133,14 @@ class Engine:
             try:
                 batch = next(task.procedure)
             except StopIteration as end:
-                task.result = partial(getattr, end, "value")
+                task.outcome = end.value
             except IseledError as error:
-                task.result = partial(_raise, error)
+                task.outcome = error
             else:
                 batch.on_done = partial(self._step, output)
                 self.lanes.put(output.lane, batch)
                 return
-            output.tasks.popleft()
+            output.tasks.popleft().ended = True
             # This restores LEDs that were enumerated anew, and keeps reads from starving a show.
             self._groups = [[o for o in group if o is not output] for group in self._groups]
             self._paint([output])

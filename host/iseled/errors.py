@@ -66,3 +66,4 @@ class ChainError(IseledError):
         super().__init__(f"chain {chain}: {detail}")
         self.chain = chain
         self.fault = fault
+        self.detail = detail

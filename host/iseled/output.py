@@ -2,11 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable, Generator
-from dataclasses import dataclass
+from collections.abc import Generator
+from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
-from .errors import ChainError
+from .errors import ChainError, IseledError
 from .link.lanes import Batch, Lane
 
 T = TypeVar("T")
@@ -17,15 +17,16 @@ Procedure = Generator[Batch, None, T]
 @dataclass
 class Task(Generic[T]):
     procedure: Procedure[T]
-    #: Gives the procedure's value, or raises its error. None until it has ended.
-    result: Callable[[], T] | None = None
+    outcome: T | IseledError = field(init=False)
+    ended: bool = False
+
+    def result(self) -> T:
+        if isinstance(self.outcome, IseledError):
+            raise self.outcome
+        return self.outcome
 
     def result_or_error(self) -> T | ChainError:
-        assert self.result
-        try:
-            return self.result()
-        except ChainError as error:
-            return error
+        return self.outcome if isinstance(self.outcome, ChainError) else self.result()
 
 
 class Output(ABC):

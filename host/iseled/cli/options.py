@@ -1,6 +1,6 @@
 """What the commands share: the global options, and the way to a board."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
@@ -11,6 +11,15 @@ from ..ports import find_port
 from ..profile import Profile, load_profile
 from .extras import load_extra
 
+Decorator = Callable[[Callable[..., None]], Callable[..., None]]
+
+
+def index_option(name: str, plural: str, what: str) -> Decorator:
+    text = f"Only this {what}, counted from 0. May be repeated."
+    return click.option(name, plural, type=click.IntRange(0), multiple=True, metavar="N", help=text)
+
+
+chains_option = index_option("--chain", "chains", "ISELED chain")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 
 

@@ -26,9 +26,7 @@ from ..rig.layout import (
     Output,
 )
 from ..rig.station import Station
-from .options import Options
-
-Decorator = Callable[[Callable[..., None]], Callable[..., None]]
+from .options import Decorator, Options, chains_option, index_option
 
 
 class Number(click.FloatRange):
@@ -41,14 +39,9 @@ class Number(click.FloatRange):
         return number
 
 
-def _index_option(name: str, plural: str, what: str) -> Decorator:
-    text = f"Only this {what}, counted from 0. May be repeated."
-    return click.option(name, plural, type=click.IntRange(0), multiple=True, metavar="N", help=text)
-
-
 rig_option = click.option("--rig", metavar="FILE", help="A rig file, which lists the outputs.")
-CHAINS = [_index_option("--chain", "chains", "ISELED chain")]
-STRIPS = [_index_option("--clocked", "strips", "clocked strip")]
+CHAINS = [chains_option]
+STRIPS = [index_option("--clocked", "strips", "clocked strip")]
 STRIP_SETTINGS = [
     click.option("--leds", type=click.IntRange(1, MAX_PIXELS), help="Clocked strips' length."),
     click.option(
