@@ -20,7 +20,7 @@ mode {mode}
 depth {depth}
 
 [engines]
-smtbmc --unroll --nopresat z3
+smtbmc --unroll --nopresat z3 {solver_options}
 
 [script]
 read_rtlil design.il
@@ -111,9 +111,11 @@ def run(proof, folder, *, mode, depth):
     """Traces are left in `folder`. YoWASP cannot see it by its absolute path."""
     # A clock that is no port would be constant, and every proof would pass.
     (folder / "design.il").write_text(rtlil.convert(proof, ports=[proof.domain.clk]))
-    (folder / "job.sby").write_text(_JOB.format(mode=mode, depth=depth))
+    # For few steps z3 does better afresh, above all on a memory's initial contents.
+    options = "-- --noincr" if mode == "prove" else ""
+    (folder / "job.sby").write_text(_JOB.format(mode=mode, depth=depth, solver_options=options))
     path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", os.defpath)])
-    log = subprocess.run(
+    with subprocess.Popen(
         _COMMAND.split(),
         cwd=folder,
         env={**os.environ, "PATH": path},
@@ -121,7 +123,12 @@ def run(proof, folder, *, mode, depth):
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
-    ).stdout
+    ) as process:
+        try:
+            log, _ = process.communicate()
+        finally:
+            # If the test times out, this lets SymbiYosys stop its solvers, as a kill would not.
+            process.terminate()
     status = re.search(r"DONE \((PASS|FAIL|UNKNOWN)", log)
     assert status, log
     return Result(

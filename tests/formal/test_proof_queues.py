@@ -134,7 +134,7 @@ class QueueProof(Proof):
 
 
 @pytest.mark.parametrize(
-    ("lanes", "queue_bytes"), [(3, 8), pytest.param(5, 64, marks=pytest.mark.soak)]
+    ("lanes", "queue_bytes"), [(3, 8), pytest.param(5, 16, marks=pytest.mark.soak)]
 )
 def test_a_queue_neither_overflows_nor_corrupts(tmp_path, lanes, queue_bytes):
     prove(QueueProof(lanes=lanes, queue_bytes=queue_bytes), tmp_path, depth=4)

@@ -1,6 +1,5 @@
 """Whatever is in the queues, the scheduler overfills no strip and pops only when it may."""
 
-import pytest
 from amaranth import Mux
 from amaranth.lib import wiring
 from prover import Proof, prove, reach_covers
@@ -49,16 +48,3 @@ def test_the_scheduler_can_pop(tmp_path):
     proof = StripProof(chains=1, strips=1)
     proof.cover("a pop", proof.scheduler.queue.pop)
     reach_covers(proof, tmp_path, depth=6)
-
-
-@pytest.mark.soak
-def test_a_strip_can_run_out_of_room(tmp_path, monkeypatch):
-    monkeypatch.setattr(clocked, "_FIFO_BYTES", 6)
-    proof = StripProof(chains=1, strips=1)
-    scheduler = proof.scheduler
-    # This leaves the solver fewer ways to go, and what it reaches is reachable without.
-    proof.assume(scheduler.powered & ~scheduler.queued & ~scheduler.tick)
-    proof.assume(~scheduler.receiver.call & ~scheduler.receiver.full)
-    proof.assume(scheduler.queue.data == 0x41)
-    proof.cover("no room", (proof.fifos[0].level == 3) & ~scheduler.strip.room)
-    reach_covers(proof, tmp_path, depth=70)

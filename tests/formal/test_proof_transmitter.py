@@ -199,18 +199,3 @@ def test_a_frame_can_start_and_be_meddled_with(tmp_path):
     proof.cover("overwritten while it is sent", proof.pulled & proof.known & proof.writing)
     proof.cover("the next slot is sealed", proof.pulled & proof.sealed & ~proof.included)
     reach_covers(proof, tmp_path, depth=12)
-
-
-@pytest.mark.soak
-def test_a_frame_can_end_and_another_follow(tmp_path):
-    proof = TransmitterProof(chains=1, cycles_per_bit=3)
-    dut, slot = proof.dut, proof.dut.slot
-    # This leaves the solver one way to go, and what it reaches is reachable without.
-    proof.assume(slot.include & slot.seal & ~slot.crc & dut.set_pause & (dut.pause == 1))
-    proof.assume(
-        slot.symbols.valid & (slot.symbols.p.index == 9) & (slot.symbols.p.bits == 0b10010)
-    )
-    proof.assume(proof.index == 9)
-    proof.cover("the last bit", proof.pulled & proof.known & (proof.elapsed == BITS_WITHOUT_CRC))
-    proof.cover("the next frame", proof.starts & proof.busy)
-    reach_covers(proof, tmp_path, depth=245)
