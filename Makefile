@@ -1,8 +1,12 @@
 PYTHON ?= python3
 BOARD  ?= icebreaker
+SEED   ?= 1
 BIN    := .venv/bin
 
-.PHONY: setup demo test soak lint bench bitstream boards clean
+# Each board as full as docs/performance.md lists it: board, chains and clocked strips.
+BUILDS := hx8k-64-0 icebreaker-24-0 icebreaker-16-4 icesugar-16-0 icestick-4-0
+
+.PHONY: setup demo demo-bitstream demo-board test soak lint bench bitstream boards $(BUILDS) clean
 
 setup: .venv/.installed
 
@@ -13,8 +17,14 @@ setup: .venv/.installed
 	@touch $@
 
 demo: setup
-	$(BIN)/iseled build --board icebreaker --chains 8
+	@$(MAKE) --no-print-directory --jobs 2 demo-bitstream demo-board
 	$(BIN)/python examples/demo.py build/demo.png
+
+demo-bitstream: setup
+	$(BIN)/iseled build --board icebreaker --chains 8
+
+demo-board: setup
+	@$(BIN)/python -c "from iseled_sim.cli import virtual_board; virtual_board(clocked=1)"
 
 test: setup
 	$(BIN)/pytest --numprocesses auto --dist worksteal
@@ -31,7 +41,14 @@ bench: setup
 	$(BIN)/python tests/benchmark.py
 
 bitstream: setup
-	$(BIN)/iseled build --board $(BOARD)
+	$(BIN)/iseled build --board $(BOARD) --seed $(SEED)
+
+boards: $(BUILDS)
+
+$(BUILDS): setup
+	@mkdir -p build/boards/$@
+	cd build/boards/$@ && set -- $(subst -, ,$@) && \
+		../../../$(BIN)/iseled build --board $$1 --chains $$2 --clocked $$3 --seed $(SEED) --json
 
 clean:
 	rm -rf build

@@ -1,11 +1,11 @@
-"""The core inside a design of your own. Writes it as Verilog: python own_design.py FILE"""
+"""The core inside a design of your own. Writes it for Yosys: python own_design.py FILE"""
 
 import sys
 from pathlib import Path
 from typing import Any
 
 from amaranth import Module
-from amaranth.back import verilog
+from amaranth.back import rtlil
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -41,4 +41,4 @@ class Dashboard(wiring.Component):
 
 
 if __name__ == "__main__":
-    Path(sys.argv[1]).write_text(verilog.convert(Dashboard(), name="dashboard"))
+    Path(sys.argv[1]).write_text(rtlil.convert(Dashboard(), name="dashboard"))

@@ -19,7 +19,8 @@ from iseled_sim.seddled.coding import REPLY_BITS, reply_edges
 
 JITTER_NS = 10
 SPIKE_NS = 30
-_FRAMES_PER_LANE = 200
+# Enough for the listens to reach the board.
+_LEAD_NS = 1e6
 
 
 @dataclass(frozen=True)
@@ -61,29 +62,28 @@ def frame_edges(start_ns, address, data, case, rng):
     return sorted((start_ns + time_ns, level) for time_ns, level in timed)
 
 
-def failures(cases, *, seed=0):
-    """Plays one frame for each case, in random order. Counts those lost, and the wrong ones."""
+def failures(bursts, *, seed=0):
+    """Plays a frame for each case of each burst. Counts those lost, and those read wrongly."""
     rng = random.Random(seed)
     players = [Player() for _ in range(4)]
     bench = Bench(players)
     board = bench.connect(baud=12_000_000)
     board.flush()
     engine = board._engine
-    cases = rng.sample(cases, len(cases))
     lost, wrong = Counter(), 0
-    while cases:
+    for first in range(0, len(bursts), len(players)):
         rounds = []
-        for player, lane in zip(players, engine.lanes.all, strict=False):
-            sent, time_ns = {}, bench.virtual.now_ns + 3e6
-            for serial in range(min(_FRAMES_PER_LANE, len(cases))):
+        for player, lane, burst in zip(players, engine.lanes.all, bursts[first:], strict=False):
+            sent, time_ns = {}, bench.virtual.now_ns + _LEAD_NS
+            for serial, case in enumerate(burst):
                 reply = (serial << 4 | rng.randrange(16), rng.randrange(0x1000))
-                sent[reply] = case = cases.pop()
+                sent[reply] = case
                 player.edges += frame_edges(time_ns, *reply, case, rng)
                 time_ns += REPLY_BITS[True] * case.bit_ns * rng.uniform(1.43, 1.7)
             # The board asks a chain for its edges once it has seen a command.
             bench.virtual._replying.add(lane.index)
             exchange = Exchange(engine.info)
-            exchange.allow(4e-3)
+            exchange.allow(1.1 * _LEAD_NS / 1e9)
             # One listen ends at a bad frame, and a bad frame may look like two.
             outcomes = [exchange.listen(Op.COLLECT_CRC, 1) for _ in range(len(sent) * 3 // 2)]
             outcomes.append(exchange.listen(Op.DRAIN, 0xFFF))
@@ -126,17 +126,11 @@ def draw(path, bits, delays, frames, lost):
 def main(path):
     bits, delays, frames = list(range(100, 1101, 25)), list(range(0, 401, 25)), 32
     grid = [Case(bit_ns, delay_ns) for bit_ns in bits for delay_ns in delays]
-    lost, wrong = Counter(), 0
-    for case in grid:
-        if case.late_rise_ns + 2 * JITTER_NS >= case.bit_ns:
-            lost[case] = frames  # a single one has vanished from the wire
-    for delay_ns in delays:
-        row = [case for case in grid if case.late_rise_ns == delay_ns and not lost[case]]
-        row_lost, row_wrong = failures(row * frames, seed=delay_ns)
-        lost, wrong = lost + row_lost, wrong + row_wrong
-        sound = [case.bit_ns for case in row if not lost[case]]
-        print(f"rises {delay_ns} ns late: no loss at {sound} ns", flush=True)
-    print(f"{wrong} of {sum(lost.values())} lost frames gave wrong data")
+    # Beyond this a single one has vanished from the wire.
+    playable = [case for case in grid if case.late_rise_ns + 2 * JITTER_NS < case.bit_ns]
+    lost, wrong = failures([[case] * frames for case in playable])
+    print(f"Of {len(playable) * frames} frames, {lost.total()} were lost; {wrong} gave wrong data.")
+    lost.update({case: frames for case in grid if case not in playable})
     draw(path, bits, delays, frames, lost)
 
 

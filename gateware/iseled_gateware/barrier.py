@@ -13,7 +13,8 @@ class Barrier(wiring.Component):
     """Counts the lanes that wait for the current generation in each round of the scheduler.
 
     When as many `arrive` in one round as they give for their `party`, all of them may `proceed`
-    in the next, and then it is the next generation's turn. `proceed` is a cycle late.
+    in the next, and then it is the next generation's turn. It is that too if lanes wait for another
+    generation, so that a slow party holds up no other. `proceed` is a cycle late.
     """
 
     def __init__(self, *, lanes: int) -> None:
@@ -34,14 +35,18 @@ class Barrier(wiring.Component):
         arrival = Signal.like(self.party, init=1)
         complete = Signal()
         releasing = Signal()
+        others_wait = Signal()
         is_current = self.generation == current
         m.d.sync += self.proceed.eq(releasing & is_current)
 
         with m.If(self.new_round):
             m.d.sync += [arrival.eq(1), complete.eq(0), releasing.eq(complete & ~releasing)]
-            with m.If(releasing):
+            m.d.sync += others_wait.eq(0)
+            with m.If(releasing | (others_wait & ~complete)):
                 m.d.sync += current.eq(current + 1)
         with m.Elif(self.arrive & is_current):
             m.d.sync += [arrival.eq(arrival + 1), complete.eq(arrival == self.party)]
+        with m.Elif(self.arrive):
+            m.d.sync += others_wait.eq(1)
 
         return m

@@ -17,8 +17,8 @@ _FIFO_BYTES = 128
 class ClockedOutput(wiring.Component):
     """Shifts bytes out, high bit first, with no gap while `i` is valid.
 
-    `dat` changes as `clk` falls, and each phase of `clk` lasts `half_period` cycles. Both rest
-    low and unchanged between bytes.
+    `dat` changes as `clk` falls, and each phase of `clk` lasts `half_period` cycles. Between
+    bytes `clk` rests low and `dat` keeps its last bit.
     """
 
     def __init__(self) -> None:

@@ -145,9 +145,10 @@ class ChainOutput(Output):
     def _reset(self, *, after: float = 0) -> Procedure[None]:
         exchange = Exchange(self._info)
         exchange.wait(after)
-        for crc in (False, True):  # the LEDs may expect either
+        # The LEDs may expect either. The one without CRC is the one reported to work.
+        for crc in (True, False):
             exchange.send(self.request(self.command("reset"))._replace(crc=crc))
-        exchange.wait(self._timing.reset_seconds)
+            exchange.wait(self._timing.reset_seconds)
         yield exchange.batch()
 
     def reset(self) -> Procedure[None]:

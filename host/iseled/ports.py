@@ -72,7 +72,7 @@ def _explain(url: str, baud: int, error: Exception) -> str:
     return f"{url} cannot be opened as a serial port ({text}); {_CHOOSE}"
 
 
-def open_port(url: str, baud: int) -> serial.SerialBase:
+def open_port(url: str, baud: int) -> serial.Serial:
     """Opens a device or a pyserial URL, and locks it against other programs that ask."""
     try:
         port = serial.serial_for_url(url, baudrate=baud, exclusive=True)

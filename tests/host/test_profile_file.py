@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import pytest
 import tomli_w
 from hypothesis import given
@@ -23,9 +25,7 @@ def read(tmp_path_factory):
 @st.composite
 def layouts(draw):
     cuts = sorted(draw(st.sets(st.integers(0, 24), max_size=6)))
-    return {
-        f"f{n}": [end - 1, low] for n, (low, end) in enumerate(zip(cuts, cuts[1:], strict=False))
-    }
+    return {f"f{n}": [end - 1, low] for n, (low, end) in enumerate(pairwise(cuts))}
 
 
 @given(

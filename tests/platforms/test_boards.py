@@ -22,7 +22,7 @@ def test_every_free_pin_is_a_different_pad_that_nothing_else_uses(name, pins):
     plan = platform.prepare(Top(board, config, board.assign_pins(config)))
     constraints = plan.files["top.pcf"]
     pads = re.findall(r"set_io \S+ (\S+)", constraints)
-    assert len(pads) == len(set(pads)) and re.search(r"set_frequency clk 36", constraints)
+    assert len(pads) == len(set(pads)) and re.search(r"set_frequency \S*clk 36", constraints)
     free = set()
     for pin in board.pins.values():
         connector, number = pin.split(":")

@@ -185,3 +185,18 @@ def test_a_read_comes_after_the_frames_before_it_and_holds_up_no_other_chain():
     assert task.result() == bench.temperatures()[0] and bench.colours() == frames
     assert logs[0][60].instruction == READ_TEMP
     assert len(logs[1]) == 60 and logs[1][-1].end_ns < logs[0][61].start_ns
+
+
+def test_a_slow_group_holds_up_no_other_group():
+    bench = Bench([200, 1, 2, 3])
+    board = bench.connect(baud=12_000_000)
+    board.scan()
+    logs = bench.log_commands()
+    for seed in range(2):
+        board.show(noise(200, 1, seed=seed))
+    for seed in range(30):
+        board.show([None, None, *noise(2, 3, seed=seed)])
+    board.flush()
+    starts = [[c.start_ns for c in log if c.address == 1] for log in logs]
+    assert starts[0] == starts[1] and starts[2] == starts[3] and len(starts[3]) == 30
+    assert starts[3][-1] < starts[0][1]

@@ -162,7 +162,7 @@ def test_reading_all_chains_on_a_slow_link_loses_no_reply():
 
 def test_another_link_version_is_named():
     board = ScriptedBoard(STANDARD, identity=b"is\x02" + bytes(30))
-    with pytest.raises(LinkVersionError, match="version 2 of the link.*version 1"):
+    with pytest.raises(LinkVersionError, match=r"version 2 of the link.*version 1"):
         Engine(SteppingPump(board, 3_000_000))
 
 
@@ -181,3 +181,22 @@ def test_another_device_is_no_board(answer, message):
     device.step = answer
     with pytest.raises(NoBoard, match=message):
         Engine(SteppingPump(device, 3_000_000))
+
+
+def test_events_that_are_lost_every_time_are_an_error_not_a_hang(monkeypatch):
+    monkeypatch.setattr("iseled.link.session.VIRTUAL_GIVE_UP_SECONDS", 0.03)
+    bench, board = connected([40] * 4, baud=1_000_000, latency_ms=4)
+    position = itertools.count()
+
+    def cut_long_packets(data):
+        nonlocal position
+        kept = bytearray()
+        for byte in data:
+            position = position if byte else itertools.count()
+            kept += b"" if next(position) == 230 else bytes([byte])
+        return bytes(kept)
+
+    bench.pump.to_host = cut_long_packets
+    with pytest.raises(BoardLost):
+        board.read_temperatures()
+    assert bench.pump.now() < 0.1

@@ -119,7 +119,9 @@ def send(
 @click.option("--crc/--no-crc", default=True, help="Whether the frames have a CRC.")
 @click.option("--listen", is_flag=True, help="Print the replies.")
 @pass_options
-def raw(options: Options, chain: int, force: bool, crc: bool, listen: bool, **frame: str) -> None:
+def raw(
+    options: Options, /, chain: int, force: bool, crc: bool, listen: bool, **frame: str
+) -> None:
     """Send any INSTRUCTION to a CHAIN. LEDs hold calibration that a wrong one can overwrite."""
     numbers = [_number(frame[name], f"the {name}") for name in ("instruction", "address", "data")]
     with options.connect() as board:

@@ -16,7 +16,8 @@ from ..network.canvas import GATHER_SECONDS, Canvas, Receiver
 from ..network.listener import Listener, address_of, bind, is_loopback, join_group, parse_address
 from ..network.universes import DEFAULT_SIZE, DMX_CHANNELS
 from ..rig.watch import Watch
-from .outputs import ALL, Decorator, Selection, selecting, warn
+from .options import Decorator
+from .outputs import ALL, Selection, selecting, warn
 from .stopping import until_interrupted
 
 _STANDARD_PORTS = {"ddp": ddp.PORT, "sacn": sacn.PORT, "artnet": artnet.PORT}

@@ -70,9 +70,9 @@ class Greeting:
         if self._heard_anything:
             return (
                 f"the device on {self.name} does not answer like an iseled board; "
-                "check --port, or try a lower --baud"
+                "check --port, or try --baud 1000000, which every board has"
             )
         return (
             f"nothing answers on {self.name}; if this is the board's port, "
-            "give it the gateware with iseled build and iseled flash"
+            "give it the gateware with iseled build and iseled flash, or try --baud 1000000"
         )

@@ -56,14 +56,15 @@ class Batch:
     #: The lanes that start this batch together, after its first operation.
     party: Sequence["Lane"] = ()
     reported: int = 0
+    #: What it takes of the lane's queue, and at most of the event slots.
+    size: int = field(init=False)
+    events: int = field(init=False)
 
-    @property
-    def size(self) -> int:
-        return len(self.operations) + (OPERATION_BYTES if self.party else 0)
-
-    @property
-    def events(self) -> int:
-        return sum([outcome.room + 1 for outcome in self.outcomes])
+    def __post_init__(self) -> None:
+        self.size = len(self.operations)
+        self.events = len(self.outcomes)
+        for outcome in self.outcomes:
+            self.events += outcome.room
 
 
 class Lane:
@@ -86,8 +87,8 @@ class Lanes:
         self._with_waiting: dict[Lane, None] = {}
         self._reserved_events = 0
         self._listening: set[int] = set()
-        self._generation = 0
-        self._barriers: deque[Batch] = deque()
+        # Each generation's latest user, in the order that they are to be used again.
+        self._barriers: dict[int, Batch | None] = dict.fromkeys(range(GENERATIONS))
 
     @property
     def busy(self) -> bool:
@@ -110,6 +111,7 @@ class Lanes:
             party = list(work)
             for batches in work.values():
                 batches[0].party = party
+                batches[0].size += OPERATION_BYTES
         for lane, batches in work.items():
             for batch in batches:
                 self.put(lane, batch)
@@ -143,16 +145,16 @@ class Lanes:
 
     def _start_together(self, party: Sequence[Lane]) -> bool:
         """All or none, since a lane at the barrier holds credits that the others may need."""
-        while self._barriers and self._barriers[0].reported:
-            self._barriers.popleft()
-        if len(self._barriers) == GENERATIONS - 1 or not self._has_event_room(len(party)):
+        free = (number for number, user in self._barriers.items() if not user or user.reported)
+        generation = next(free, None)
+        if generation is None or not self._has_event_room(len(party)):
             return False
         for lane in party:
             if lane.waiting[0].party is not party or lane.waiting[0].size > lane.credit:
                 return False
-        barrier = operation(Op.SYNC, self._generation << 8 | len(party))
-        self._generation = (self._generation + 1) % GENERATIONS
-        self._barriers.append(party[0].waiting[0])
+        barrier = operation(Op.SYNC, generation << 8 | len(party))
+        del self._barriers[generation]
+        self._barriers[generation] = party[0].waiting[0]
         for lane in party:
             operations = lane.waiting[0].operations
             self._send(lane, operations[:OPERATION_BYTES] + barrier + operations[OPERATION_BYTES:])

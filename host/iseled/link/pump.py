@@ -53,7 +53,7 @@ class Pump(ABC):
 class SerialPump(Pump):
     """Has a thread for each direction, so that queued work goes on while the caller does not."""
 
-    def __init__(self, port: serial.SerialBase, name: str, baud: int) -> None:
+    def __init__(self, port: serial.Serial, name: str, baud: int) -> None:
         super().__init__(name, baud)
         self._port = port
         port.timeout = _READ_TIMEOUT_SECONDS

@@ -46,6 +46,7 @@ class Session:
         self._tag_echoed = True
         self._recovering = False
         self._poll_due = False
+        self._events_missing = False
 
         self._progress_at = self._heard_at = now
         self._unanswered_polls = 0
@@ -109,12 +110,15 @@ class Session:
                     "to it; connect again"
                 )
             else:
-                self._take_header(status, now)
+                taken = self._take_header(status, now)
                 events.append(self._new_events(status))
+                stuck = self._in_flight or self._unsent or self._recovering or self._events_missing
+                if taken or events[-1] or not stuck:
+                    self._progress_at = now
         if now > self._progress_at + (VIRTUAL_GIVE_UP_SECONDS if self.virtual else GIVE_UP_SECONDS):
             raise BoardLost(
                 f"the board on {self._name} has stopped answering; "
-                "check its USB cable, or try a lower --baud"
+                "check its USB cable, or try --baud 1000000"
             )
         return b"".join(events)
 
@@ -135,7 +139,8 @@ class Session:
             self._take_new_tag()
         self._recovering = self._poll_due = True
 
-    def _take_header(self, status: Status, now: float) -> None:
+    def _take_header(self, status: Status, now: float) -> int:
+        """Returns how many more packets the board has taken."""
         damaged = (status.damaged - self._latest.damaged) % 256
         self.counters.damaged_to_board += damaged
         self.counters.overflows += (status.overflows - self._latest.overflows) % 256
@@ -147,19 +152,16 @@ class Session:
             self._in_flight_bytes -= size
             self._window = min(self._window + size // 2, self._widest_window)
         self._oldest_sequence += taken
-        if taken or not (self._in_flight or self._unsent or self._recovering):
-            self._progress_at = now
 
         if status.tag == self._tag and not self._tag_echoed:
             self._tag_echoed, self._confirmed = True, self._acknowledged
             if self._recovering:
                 self._recovering = self._poll_due = False
                 self._go_back()
-                if not self._unsent:
-                    self._progress_at = now
         # While recovering, a rejection is old news unless it may be of the poll itself.
         if status.rejected and (damaged or not self._recovering):
             self._recover()
+        return taken
 
     def _go_back(self) -> None:
         if self._in_flight:
@@ -173,9 +175,11 @@ class Session:
         slots = self.info.event_slots
         known = (self._received - status.first_event) % (2 * slots)
         if known > slots:
+            self._events_missing = True
             if not self._recovering:
                 self._recover()
             return b""
         events = status.body[known * EVENT_BYTES :]
         self._received += len(events) // EVENT_BYTES
+        self._events_missing &= not events
         return events

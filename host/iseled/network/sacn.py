@@ -75,7 +75,7 @@ class Sacn:
         if vectors == _DATA_VECTORS and len(packet) >= _DATA.size:
             self._data(packet, identity, now)
         elif vectors == _SYNC_VECTORS and len(packet) >= _SYNC.size:
-            self._sync(*_SYNC.unpack_from(packet), now)
+            self._sync(_SYNC.unpack_from(packet)[0], now)
         elif vectors != _DISCOVERY_VECTORS:
             raise _malformed()
 

@@ -39,7 +39,7 @@ def _run(command: Sequence[str], folder: Path) -> None:
     )
     if result.returncode:
         lines = result.stdout.strip().splitlines() or ["no output"]
-        cause = next((line for line in lines if "error" in line.lower()), lines[-1])
+        cause = next((line for line in lines if "%Error" in line or "error:" in line), lines[-1])
         raise ToolError(
             f"the virtual board does not compile ({cause.strip()}); "
             "check that the C++ compiler is recent enough for Verilator"

@@ -1,0 +1,79 @@
+"""The package as users install it, outside the checkout."""
+
+import json
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from processes import STANDARD_SIZE
+from served import ServedBoard
+
+ROOT = Path(__file__).parents[2]
+WITHOUT_EXTRAS = """
+import sys
+sys.modules.update(amaranth=None, amaranth_boards=None, cocotb=None, platformdirs=None)
+from iseled.cli import main
+main()
+"""
+
+
+def call(*command, cwd, status=0):
+    result = subprocess.run(list(map(str, command)), cwd=cwd, capture_output=True, text=True)
+    assert result.returncode == status, result.stderr
+    return result
+
+
+def build_wheel(folder):
+    call(sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", folder, cwd=ROOT)
+    (wheel,) = folder.glob("*.whl")
+    return wheel
+
+
+def test_the_wheel_holds_every_file_of_the_four_packages(tmp_path):
+    packed = set(zipfile.ZipFile(build_wheel(tmp_path)).namelist())
+    sources = {
+        path.relative_to(ROOT / top).as_posix()
+        for top in ("host", "gateware", "platforms", "sim")
+        for path in (ROOT / top).rglob("*")
+        if path.is_file() and path.suffix != ".pyc"
+    }
+    assert "iseled_sim/virtual/harness.cpp" in sources and sources <= packed
+
+
+@pytest.mark.parametrize(
+    ("arguments", "extra"), [("build", "build"), ("sim", "sim"), ("--port sim scan", "sim")]
+)
+def test_a_command_names_its_missing_extra(arguments, extra, tmp_path):
+    failed = call(sys.executable, "-c", WITHOUT_EXTRAS, *arguments.split(), cwd=tmp_path, status=1)
+    assert f"needs the extra [{extra}]" in failed.stderr and "Traceback" not in failed.stderr
+
+
+@pytest.mark.soak
+@pytest.mark.parametrize("origin", ["wheel", "git"])
+@pytest.mark.parametrize("extra", ["", "[build]", "[sim]"])
+def test_an_installed_package_does_its_job(origin, extra, tmp_path):
+    url = build_wheel(tmp_path).as_uri() if origin == "wheel" else f"git+{ROOT.as_uri()}"
+    call(sys.executable, "-m", "venv", "env", cwd=tmp_path)
+    scripts = tmp_path / "env" / "bin"
+    call(scripts / "pip", "install", f"iseled{extra} @ {url}", cwd=tmp_path)
+    iseled = scripts / "iseled"
+    if extra == "[build]":
+        built = call(iseled, "build", "--board", "icestick", "--json", cwd=tmp_path)
+        assert Path(json.loads(built.stdout)["bitstream"]).stat().st_size > 30_000
+    elif extra == "[sim]":
+        with subprocess.Popen([iseled, "sim", *STANDARD_SIZE], stdout=subprocess.PIPE) as sim:
+            try:
+                port = sim.stdout.readline().decode().strip()
+                assert (
+                    "chain 3: 30 LEDs" in call(iseled, "--port", port, "scan", cwd=tmp_path).stdout
+                )
+            finally:
+                sim.terminate()
+    else:
+        assert "amaranth" not in call(scripts / "pip", "list", cwd=tmp_path).stdout
+        with ServedBoard() as served:
+            call(iseled, *served.options, "fill", "1,2,3", "--chain", 2, cwd=tmp_path)
+            assert served.outputs()[2] == [[1, 2, 3]]
