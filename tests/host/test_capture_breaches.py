@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from captures import (
@@ -117,6 +118,17 @@ def test_breach_in_a_readable_frame(tmp_path, case):
     entries = decode(save(tmp_path, wire), profile="simulation")
     assert rules(entries) == expected
     assert "error" not in [entry["kind"] for entry in entries]
+
+
+@pytest.mark.parametrize("oscillator_mhz", [16 * 0.7, 16 * 1.3])
+def test_the_extreme_oscillators_are_no_breach_at_any_phase_of_the_samples(
+    tmp_path, oscillator_mhz
+):
+    wire = Wire()
+    for address in range(400, 0, -1):
+        wire.reply(address, address, crc=False, bit_ns=8e3 / oscillator_mhz, pause=0.43).idle(7)
+    wire.edges = list(wire.edges + np.random.default_rng(1).uniform(-13, 13, len(wire.edges)))
+    assert rules(decode(save(tmp_path, wire, "line.sr"))) == {}
 
 
 def test_unknown_level_within_a_frame(tmp_path):

@@ -13,7 +13,7 @@ from served import run
 
 
 @pytest.mark.parametrize(
-    ("name", "pins"), [("icebreaker", 24), ("hx8k", 96), ("icestick", 24), ("icesugar", 24)]
+    ("name", "pins"), [("icebreaker", 24), ("hx8k", 95), ("icestick", 24), ("icesugar", 24)]
 )
 def test_every_free_pin_is_a_different_pad_that_nothing_else_uses(name, pins):
     board = BOARDS[name]
@@ -28,7 +28,7 @@ def test_every_free_pin_is_a_different_pad_that_nothing_else_uses(name, pins):
         connector, number = pin.split(":")
         kind, _, index = connector.rpartition("_")
         free.add(platform.connectors[kind, int(index)].mapping[number])
-    assert len(free) == pins and len(free & set(pads)) == 1
+    assert len(free) == len(board.pins) == pins and len(free & set(pads)) == 1
 
 
 def test_pins_can_be_chosen_in_any_letter_case():

@@ -9,6 +9,7 @@ from .bursts import SYNC_BITS
 from .edges import GLITCH_NS
 from .frames import Breach, Crc, Direction, Frame
 from .names import CommandIndex
+from .source import MIN_SAMPLE_RATE
 
 MIN_REPLY_PAUSE_PERCENT = 43
 #: How long an LED may wait for its neighbour's reply.
@@ -17,7 +18,7 @@ TIMEOUT_MS = {Kind.INIT: 1451, Kind.READ: 625, Kind.PING: 91}
 UNPOWERED_NS = 1e6
 
 # What sampling at 12 MS/s can put on a measurement.
-_BIT_SLACK_NS = 2
+_SAMPLE_NS = 1e9 / MIN_SAMPLE_RATE
 _PAUSE_SLACK_NS = 150
 
 
@@ -182,7 +183,10 @@ def _line_breaches(frame: Frame) -> Iterator[Breach]:
     if frame.bit_ns is None:
         return
     fastest, slowest = line.LED_BIT_NS
-    if not fastest - _BIT_SLACK_NS <= frame.bit_ns <= slowest + _BIT_SLACK_NS:
+    # The bit time is measured between falling edges, and the limits are rounded to 1 ns.
+    measured_bits = (frame.edges[-2] - frame.edges[2 if frame.lacks_start else 0]) / frame.bit_ns
+    slack_ns = 1 + _SAMPLE_NS / max(measured_bits, 1)
+    if not fastest - slack_ns <= frame.bit_ns <= slowest + slack_ns:
         yield Breach("bit_time", f"a bit is {frame.bit_ns:.0f} ns, not {fastest} to {slowest}")
     if frame.sync_bits != SYNC_BITS and not frame.lacks_start:
         yield Breach("frame_sync", f"the sync has {frame.sync_bits} zeros, not {SYNC_BITS}")
