@@ -13,6 +13,8 @@ from amaranth.hdl import Assert, Assume, Cover
 from amaranth.lib import wiring
 from insides import Insides
 
+from iseled_gateware import yowasp
+
 # The covers show that the assumptions can hold. To check that in each step too is slow.
 _JOB = """\
 [options]
@@ -109,6 +111,7 @@ class Result(NamedTuple):
 
 def run(proof, folder, *, mode, depth):
     """Traces are left in `folder`. YoWASP cannot see it by its absolute path."""
+    yowasp.prepare("yosys")
     # A clock that is no port would be constant, and every proof would pass.
     (folder / "design.il").write_text(rtlil.convert(proof, ports=[proof.domain.clk]))
     # For few steps z3 does better afresh, above all on a memory's initial contents.
