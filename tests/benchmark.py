@@ -143,10 +143,13 @@ def reading():
         measured = f"{seconds * 1e3:.2f} ms, {seconds / limit:.2f} times"
         return Result(case, measured, f"1.3 times {limit * 1e3:.2f} ms", seconds <= 1.3 * limit)
 
+    called = bench.virtual.now_ns
     assert board.scan(reset=True) == [leds] * chains
     first_init = min(c.start_ns for log in logs for c in log if c.instruction == INIT) / 1e9
     datasheet = leds * (COMMAND + REPLY + 2 * FORWARDING)
     yield within("enumerating 24 × 100, from Init to the result", first_init, datasheet)
+    whole_ms = (bench.virtual.now_ns - called) / 1e6
+    yield Result("the same with the Resets before it", f"{whole_ms:.2f} ms", "none", True)
 
     started = bench.virtual.now_ns / 1e9
     assert board.read_temperatures() == bench.temperatures()

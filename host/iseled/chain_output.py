@@ -144,7 +144,8 @@ class ChainOutput(Output):
 
     def _reset(self, *, after: float = 0) -> Procedure[None]:
         exchange = Exchange(self._info)
-        exchange.wait(after)
+        if after:
+            exchange.wait(after)
         # The LEDs may expect either. The one without CRC is the one reported to work.
         for crc in (True, False):
             exchange.send(self.request(self.command("reset"))._replace(crc=crc))
