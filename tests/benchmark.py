@@ -70,18 +70,18 @@ def play(bench, board, lengths, frames):
         assert picture is None or held == picture.tolist()
 
 
-def stream(case, name, lengths, *, baud, latency_ms, frames, limit, percent):
+def streamed_rate(name, lengths, *, baud, latency_ms, frames):
     bench = bench_of(name, lengths, latency_ms=latency_ms)
     board = bench.connect(baud=baud)
     assert board.scan() == lengths
     logs = bench.log_commands()
     play(bench, board, lengths, frames)
-    return share_of(case, pixel_rate(logs), limit, percent)
+    return pixel_rate(logs)
 
 
 def one_chain():
-    options = {"baud": 3_000_000, "latency_ms": 1, "frames": 8, "limit": CHAIN_LIMIT}
-    yield stream("1 × 1,000, 3 Mbaud, 1 ms", "icebreaker", [1000], **options, percent=99)
+    rate = streamed_rate("icebreaker", [1000], baud=3_000_000, latency_ms=1, frames=8)
+    yield share_of("1 × 1,000, 3 Mbaud, 1 ms", rate, CHAIN_LIMIT, 99)
 
 
 def many_chains():
@@ -92,12 +92,28 @@ def many_chains():
     ):
         case = f"24 × 100, {baud // 10**6} Mbaud, {latency_ms} ms"
         options = {"baud": baud, "latency_ms": latency_ms, "frames": frames}
-        yield stream(case, "icebreaker", [100] * 24, **options, limit=limit, percent=percent)
+        yield share_of(case, streamed_rate("icebreaker", [100] * 24, **options), limit, percent)
 
 
 def hx8k():
-    options = {"baud": 12_000_000, "latency_ms": 1, "frames": 16, "limit": 400_000}
-    yield stream("HX8K, 64 × 100, 12 Mbaud, 1 ms", "hx8k", [100] * 64, **options, percent=90)
+    rate = streamed_rate("hx8k", [100] * 64, baud=12_000_000, latency_ms=1, frames=16)
+    yield share_of("HX8K, 64 × 100, 12 Mbaud, 1 ms", rate, 400_000, 90)
+
+
+def frame_rates():
+    for name, chains, leds in (
+        ("icebreaker", 1, 100),
+        ("icestick", 4, 100),
+        ("icebreaker", 8, 30),
+        ("icebreaker", 8, 300),
+        ("icebreaker", 24, 100),
+        ("icebreaker", 24, 300),
+        ("hx8k", 64, 30),
+    ):
+        for baud in (3_000_000, 12_000_000):
+            rate = streamed_rate(name, [leds] * chains, baud=baud, latency_ms=1, frames=8)
+            case = f"{name}, {chains} × {leds}, {baud // 10**6} Mbaud, 1 ms"
+            yield Result(case, f"{rate / chains / leds:.1f} frames/s", "none", True)
 
 
 def unequal():
@@ -230,7 +246,10 @@ def virtual():
 
 CASES = {
     case.__name__: case
-    for case in (one_chain, many_chains, hx8k, unequal, reading, strip, host, virtual, empty_ports)
+    for case in (
+        *(one_chain, many_chains, hx8k, unequal, reading, strip),
+        *(host, virtual, frame_rates, empty_ports),
+    )
 }
 
 

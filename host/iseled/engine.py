@@ -18,6 +18,8 @@ T = TypeVar("T")
 
 # How far the host works ahead of a lane: 80 ms of a chain, or 5 ms of the fastest strip.
 _LEAD_BYTES = 4096
+# Below this, over a tenth of the link goes to the packets' own bytes.
+_THRIFTY_BATCH = 128
 _COMMAND_BITS = line.COMMAND.length(crc=True) * (1 + line.DEFAULT_PAUSE_PERCENT / 100)
 _CHAIN_BYTES_PER_SECOND = WORD_BYTES * 1e9 / (_COMMAND_BITS * line.BIT_NS)
 
@@ -104,10 +106,14 @@ class Engine:
         self.lanes.put_together(work)
 
     def _batch_limit(self, outputs: Sequence[Output]) -> int:
-        """Half a queue keeps a lane busy. Where the link is the limit, a whole one wastes less."""
+        """A quarter of a queue returns credit in time for the next frame to follow at once.
+
+        Of a small queue it takes half, or all if the link is the limit.
+        """
         link_bound = len(outputs) * _CHAIN_BYTES_PER_SECOND > 1.5 * self.session.baud / 10
         room = self.info.queue_capacity - OPERATION_BYTES
-        return min(LARGEST_BATCH, room if link_bound else room // 2)
+        least = min(_THRIFTY_BATCH, room if link_bound else room // 2)
+        return min(LARGEST_BATCH, max(room // 4, least))
 
     def start(self, output: Output, procedure: Procedure[T]) -> Task[T]:
         """Runs a procedure, after the output's earlier pictures and procedures."""

@@ -55,7 +55,9 @@ def test_a_command_names_its_missing_extra(arguments, extra, tmp_path):
 @pytest.mark.parametrize("origin", ["wheel", "git"])
 @pytest.mark.parametrize("extra", ["", "[build]", "[sim]"])
 def test_an_installed_package_does_its_job(origin, extra, tmp_path):
-    url = build_wheel(tmp_path).as_uri() if origin == "wheel" else f"git+{ROOT.as_uri()}"
+    # Older pips refuse a git URL without a host.
+    git_url = ROOT.as_uri().replace("file://", "git+file://localhost")
+    url = build_wheel(tmp_path).as_uri() if origin == "wheel" else git_url
     call(sys.executable, "-m", "venv", "env", cwd=tmp_path)
     scripts = tmp_path / "env" / "bin"
     call(scripts / "pip", "install", f"iseled{extra} @ {url}", cwd=tmp_path)
