@@ -32,7 +32,7 @@ MUTATIONS = {
     "link CRC ignored": ("packet.py", " & crc.match_detected", "", LINK_FAULTS),
     "sequence ignored": ("downlink.py", " & (argument == state.sequence)", "", LINK_FAULTS),
     "credit count": ("queues.py", "after_tail == heads", "(tail + 2)[:-1] == heads", LINK_BENCH),
-    "events not rewound": ("events.py", "m.If(r.rewind)", "m.If(0)", LINK_FAULTS),
+    "events not rewound": ("events.py", "m.If(r.rewind)", "m.If(0)", LINK_BENCH),
     "barrier always open": ("barrier.py", "releasing & is_current", "1", PAINTING),
     "queues kept at reset": ("scheduler.py", "m.Elif(~started)", "m.Elif(0)", LINK_FAULTS),
     "strip FIFO overfilled": ("clocked.py", "< _FIFO_BYTES - WORD_BYTES", "<= _FIFO_BYTES", STRIPS),
@@ -59,3 +59,4 @@ def test_a_deliberate_fault_is_caught(name, tmp_path):
     print(run.stdout[-600:])
     assert run.returncode == pytest.ExitCode.TESTS_FAILED
     assert "ToolError" not in run.stdout and "SyntaxError" not in run.stdout, "it must compile"
+    assert "pytest-timeout" not in run.stdout, "a check must catch it, and not the clock"

@@ -68,7 +68,8 @@ def test_frames_and_replies_survive_heavy_damage(config, kind, direction):
 
 @pytest.mark.parametrize("direction", ["to_board", "to_host"])
 @pytest.mark.parametrize("lost", range(4))
-def test_whole_packets_may_vanish_without_trace(direction, lost):
+def test_whole_packets_may_vanish_without_trace(direction, lost, monkeypatch):
+    monkeypatch.setattr("iseled.link.session._SILENCE_SECONDS", 0.005)
     bench, board = connected(config=SMALL)
     calls = itertools.count()
     setattr(bench.pump, direction, lambda data: b"" if data and next(calls) % 4 == lost else data)
