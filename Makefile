@@ -26,10 +26,15 @@ demo-bitstream: setup
 demo-board: setup
 	@$(BIN)/python -c "from iseled_sim.cli import virtual_board; virtual_board(clocked=1)"
 
+# cocotb hands its own location to make, unquoted.
+NO_SPACES = $(if $(word 2,$(CURDIR)),$(error The tests need a checkout whose path has no spaces))
+
 test: setup
+	$(NO_SPACES)
 	$(BIN)/pytest --numprocesses auto --dist worksteal
 
 soak: setup
+	$(NO_SPACES)
 	$(BIN)/pytest --numprocesses auto -m soak --timeout 3600
 
 lint: setup

@@ -21,13 +21,25 @@ def packaged_root() -> Path | None:
     return Path(spec.origin).parent if spec and spec.origin else None
 
 
-def _without_perl(root: Path) -> Path:
-    """A folder in which `verilator` is the compiler itself, not its wrapper that needs Perl."""
-    folder = user_cache_path("iseled") / f"bin-{hashlib.sha256(bytes(root)).hexdigest()[:20]}"
-    with suppress(OSError):  # it exists, or else the wrapper will have to do
+def _link(name: str, target: Path) -> Path:
+    """A link in the user's cache. It is missing if the cache cannot be written."""
+    folder = user_cache_path("iseled") / f"link-{hashlib.sha256(bytes(target)).hexdigest()[:20]}"
+    with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
-        (folder / "verilator").symlink_to(root / "bin" / "verilator_bin")
-    return folder
+        (folder / name).symlink_to(target)
+    return folder / name
+
+
+def _without_spaces(root: Path) -> Path:
+    if " " not in str(root):
+        return root
+    link = _link("root", root)
+    if " " in str(link) or not link.exists():
+        raise ToolError(
+            f"make cannot use Verilator in '{root}', whose path has a space; "
+            "set XDG_CACHE_HOME to a folder without one, or install elsewhere"
+        )
+    return link
 
 
 def environment() -> dict[str, str]:
@@ -35,10 +47,12 @@ def environment() -> dict[str, str]:
     root = packaged_root()
     if root is None:
         return {}
-    path = [_without_perl(root), root / "bin", os.environ.get("PATH", os.defpath)]
+    # The package's own `verilator` is a wrapper that needs Perl.
+    compiler = _link("verilator", root / "bin" / "verilator_bin")
+    path = [compiler.parent, root / "bin", os.environ.get("PATH", os.defpath)]
     python = shlex.quote(sys.executable).replace(" ", r"\ ")
     return {
-        "VERILATOR_ROOT": str(root),
+        "VERILATOR_ROOT": str(_without_spaces(root)),
         "PATH": os.pathsep.join(map(str, path)),
         # The package's makefile lacks the first, and calls a `python` that need not exist.
         "MAKEFLAGS": f"CFG_CXXFLAGS_PCH_I=-include PYTHON3={python}",
