@@ -90,8 +90,7 @@ def test_other_commands_parse_and_links_lead_somewhere(page):
         for command in re.findall(r"^iseled (.*)", text, re.M):
             arguments = shlex.split(command, comments=True)
             context = main.make_context("iseled", list(arguments))
-            name = next(word for word in arguments if word in main.list_commands(context))
-            rest = arguments[arguments.index(name) + 1 :]
+            name, *rest = arguments[-1 - len(context.args) :]
             main.get_command(context, name).make_context(name, rest, parent=context)
     for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         target = page.parent / file if file else page

@@ -54,18 +54,20 @@ def test_a_command_names_its_missing_extra(arguments, extra, tmp_path):
 @pytest.mark.soak
 @pytest.mark.parametrize("origin", ["wheel", "git"])
 @pytest.mark.parametrize("extra", ["", "[build]", "[sim]"])
-def test_an_installed_package_does_its_job(origin, extra, tmp_path):
+def test_an_installed_package_does_its_job(origin, extra, tmp_path, monkeypatch):
     # Older pips refuse a git URL without a host.
     git_url = ROOT.as_uri().replace("file://", "git+file://localhost")
     url = build_wheel(tmp_path).as_uri() if origin == "wheel" else git_url
-    call(sys.executable, "-m", "venv", "env", cwd=tmp_path)
-    scripts = tmp_path / "env" / "bin"
+    call(sys.executable, "-m", "venv", "my env", cwd=tmp_path)
+    scripts = tmp_path / "my env" / "bin"
     call(scripts / "pip", "install", f"iseled{extra} @ {url}", cwd=tmp_path)
     iseled = scripts / "iseled"
     if extra == "[build]":
         built = call(iseled, "build", "--board", "icestick", "--json", cwd=tmp_path)
         assert Path(json.loads(built.stdout)["bitstream"]).stat().st_size > 30_000
     elif extra == "[sim]":
+        # With a cache of its own, the installed package has to compile the board.
+        monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
         with subprocess.Popen([iseled, "sim", *STANDARD_SIZE], stdout=subprocess.PIPE) as sim:
             try:
                 port = sim.stdout.readline().decode().strip()

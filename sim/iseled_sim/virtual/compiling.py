@@ -64,6 +64,7 @@ def compile_verilog(config: CoreConfig, arguments: Sequence[str], folder: Path) 
         [
             verilator.program(),
             *options.split(),
+            "--no-MMD",  # its list of dependencies breaks make if our path has a space
             *("--Mdir", ".", "--top-module", "iseled_core", "-o", _LIBRARY),
             *("-CFLAGS", flags, "-LDFLAGS", "-shared", _HARNESS.name, *arguments),
         ],
