@@ -17,10 +17,10 @@ def iseled(*arguments, **options):
 
 
 @contextmanager
-def sim_process(*arguments, stop=signal.SIGTERM):
+def sim_process(*arguments, stop=signal.SIGTERM, **options):
     """Gives `.port` and `.process`. On leaving, the board has written its files."""
     command = [*COMMAND, "sim", *STANDARD_SIZE, *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **options) as process:
         try:
             port = process.stdout.readline().strip()
             assert port, "the virtual board did not start"

@@ -128,3 +128,25 @@ def test_bad_options_are_named_before_anything_starts(arguments, message):
 def test_bad_arguments_of_connect_are_named(options, message):
     with pytest.raises(iseled.InputError, match=message):
         iseled.connect("loop://", **options)
+
+
+def test_the_view_shows_colours_while_it_runs_and_disturbs_nothing(tmp_path):
+    state, screen = tmp_path / "state.json", tmp_path / "screen"
+    terminal = os.environ | {"FORCE_COLOR": "1", "TERM": "xterm", "COLORTERM": "truecolor"}
+    terminal.pop("NO_COLOR", None)
+    with (
+        screen.open("w") as stderr,
+        sim_process(
+            "--view", "--osc", "worst", "--state", state, stderr=stderr, env=terminal
+        ) as sim,
+        iseled.connect(sim.port, max_leds=30) as board,
+    ):
+        for seed in range(10):
+            board.show(frames := noise(30, 30, 30, 30, seed=seed))
+            board.read_temperatures()
+        assert not any(any(vars(chain).values()) for chain in board.counters().chains)
+        last_led = "38;2;{};{};{}m●".format(*frames[3][-1]).encode()
+        while last_led not in screen.read_bytes():  # the test's timeout ends a wait in vain
+            time.sleep(0.05)
+    held = json.loads(state.read_text())
+    assert (held["chains"], held["violations"]) == (frames, [])
