@@ -9,9 +9,8 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from platformdirs import user_cache_path
-
 from iseled.errors import ToolError
+from iseled_gateware import cache
 
 __all__ = ["environment"]
 
@@ -23,7 +22,7 @@ def packaged_root() -> Path | None:
 
 def _link(name: str, target: Path) -> Path:
     """A link in the user's cache. It is missing if the cache cannot be written."""
-    folder = user_cache_path("iseled") / f"link-{hashlib.sha256(bytes(target)).hexdigest()[:20]}"
+    folder = cache.folder() / f"link-{hashlib.sha256(bytes(target)).hexdigest()[:20]}"
     with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
         (folder / name).symlink_to(target)

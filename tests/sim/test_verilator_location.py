@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 
 from iseled.errors import ToolError
+from iseled_gateware import cache
 from iseled_sim import verilator
 
 
@@ -14,13 +15,13 @@ def root(tmp_path, monkeypatch):
 
 
 def test_make_gets_a_root_without_spaces(root, tmp_path, monkeypatch):
-    monkeypatch.setattr(verilator, "user_cache_path", lambda name: tmp_path / "cache")
+    monkeypatch.setattr(cache, "folder", lambda: tmp_path / "cache")
     for _ in range(2):
         given = verilator.environment()["VERILATOR_ROOT"]
         assert " " not in given and Path(given).samefile(root)
 
 
 def test_a_space_in_the_cache_too_is_named(root, tmp_path, monkeypatch):
-    monkeypatch.setattr(verilator, "user_cache_path", lambda name: tmp_path / "my cache")
+    monkeypatch.setattr(cache, "folder", lambda: tmp_path / "my cache")
     with pytest.raises(ToolError, match="has a space; set XDG_CACHE_HOME"):
         verilator.environment()

@@ -11,13 +11,12 @@ from importlib.metadata import version
 from pathlib import Path
 
 from filelock import FileLock
-from platformdirs import user_cache_path
 
 import iseled_gateware
 from iseled import line
 from iseled.errors import ToolError
 from iseled.link import format as link_format
-from iseled_gateware import CoreConfig, SerialCore
+from iseled_gateware import CoreConfig, SerialCore, cache
 from iseled_gateware.verilog import convert
 
 from .. import verilator
@@ -80,7 +79,7 @@ def _build_runtime(command: Sequence[str], folder: Path) -> None:
     """Verilator's own code takes longer to compile than a core, and serves every one."""
     tools = [Path(shutil.which(tool) or tool).stat() for tool in (verilator.program(), "c++")]
     key = hashlib.sha256(repr([(tool.st_size, tool.st_mtime) for tool in tools]).encode())
-    store = _cache() / f"runtime-{key.hexdigest()[:20]}"
+    store = cache.folder() / f"runtime-{key.hexdigest()[:20]}"
     store.mkdir(parents=True, exist_ok=True)
     with FileLock(store / "lock"):
         if all((store / name).exists() for name in _RUNTIME):
@@ -90,10 +89,6 @@ def _build_runtime(command: Sequence[str], folder: Path) -> None:
             _run(command, folder)
             for name in _RUNTIME:
                 _store(folder / name, store / name)
-
-
-def _cache() -> Path:
-    return user_cache_path("iseled")
 
 
 def _store(built: Path, target: Path) -> None:
@@ -111,23 +106,18 @@ def _fingerprint(config: CoreConfig) -> str:
 
 
 def library_for(config: CoreConfig, progress: Callable[[str], None] = lambda step: None) -> Path:
-    cache = _cache()
-    library = cache / f"board-{config.chains}-{config.clocked}-{_fingerprint(config)}.so"
+    library = cache.folder() / f"board-{config.chains}-{config.clocked}-{_fingerprint(config)}.so"
     if library.exists():
         return library
     _require_tools()
-    try:
-        cache.mkdir(parents=True, exist_ok=True)
-        # Make cannot build under a path with spaces, which a cache folder may have.
-        with FileLock(library.with_suffix(".lock")), tempfile.TemporaryDirectory() as temporary:
-            if not library.exists():
-                progress("Compiling the virtual board, once for this number of chains and strips")
-                folder = Path(temporary)
-                (folder / "core.v").write_text(convert(SerialCore(config), name="iseled_core"))
-                _store(compile_verilog(config, ["core.v"], folder), library)
-    except OSError as error:
-        raise ToolError(
-            f"the virtual board cannot be stored in {cache} ({error.strerror}); "
-            "set XDG_CACHE_HOME to a folder that can be written"
-        ) from error
+    # Make cannot build under a path with spaces, which a cache folder may have.
+    with (
+        cache.locked(library.stem, storing="the virtual board"),
+        tempfile.TemporaryDirectory() as temporary,
+    ):
+        if not library.exists():
+            progress("Compiling the virtual board, once for this number of chains and strips")
+            folder = Path(temporary)
+            (folder / "core.v").write_text(convert(SerialCore(config), name="iseled_core"))
+            _store(compile_verilog(config, ["core.v"], folder), library)
     return library
