@@ -6,7 +6,7 @@ BIN    := .venv/bin
 # Each board as full as docs/performance.md lists it: board, chains and clocked strips.
 BUILDS := hx8k-64-0 icebreaker-24-0 icebreaker-16-4 icesugar-16-0 icestick-4-0
 
-.PHONY: setup demo demo-bitstream demo-board test soak lint bench bitstream boards $(BUILDS) clean
+.PHONY: setup demo demo-bitstream demo-board test quick soak lint bench bitstream boards $(BUILDS) clean
 
 setup: .venv/.installed
 
@@ -33,6 +33,9 @@ test: setup
 	$(NO_SPACES)
 	$(BIN)/pytest --numprocesses auto --dist worksteal
 
+quick: lint
+	$(BIN)/pytest --numprocesses auto --quiet -m "not soak and not slow" tests/host tests/sim
+
 soak: setup
 	$(NO_SPACES)
 	$(BIN)/pytest --numprocesses auto -m soak --timeout 3600
@@ -43,7 +46,7 @@ lint: setup
 	$(BIN)/mypy
 
 bench: setup
-	$(BIN)/python tests/benchmark.py
+	PYTHONPATH=tests/helpers $(BIN)/python tests/benchmarks/benchmark.py
 
 bitstream: setup
 	$(BIN)/iseled build --board $(BOARD) --seed $(SEED)

@@ -6,20 +6,20 @@ from amaranth import Module, ResetInserter, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from .clocked import Strips
-from .cobs import COBSDecoder, COBSEncoder
+from .clocked.strips import Strips
 from .config import CoreConfig
-from .downlink import Downlink
-from .events import EventFIFO
 from .indicators import Indicators
-from .packet import PacketChecker, PacketSealer
-from .queues import Queues
-from .receiver import ReceiverPool
-from .scheduler import Scheduler
-from .timebase import Timebase
-from .transmitter import Transmitter
-from .uart import UART
-from .uplink import Uplink
+from .lanes.events import EventFIFO
+from .lanes.queues import Queues
+from .lanes.scheduler import Scheduler
+from .line.receiver import ReceiverPool
+from .line.timebase import Timebase
+from .line.transmitter import Transmitter
+from .link.cobs import COBSDecoder, COBSEncoder
+from .link.downlink import Downlink
+from .link.packet import PacketChecker, PacketSealer
+from .link.uart import UART
+from .link.uplink import Uplink
 
 
 def _common_ports(config: CoreConfig) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from amaranth import Module, ResetInserter, Value
 from amaranth.lib import crc
 
-from iseled import line
+from iseled.protocol import line
 
 LINK_CRC = crc.catalog.CRC16_GENIBUS(data_width=8)
 

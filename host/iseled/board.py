@@ -6,19 +6,20 @@ from dataclasses import replace
 from types import TracebackType
 from typing import Self, TypeVar
 
-from . import chain, line, strip
-from .chain_output import ChainOutput
+from . import chain, strip
 from .counters import Counters
-from .engine import Engine
+from .engine.batch_builder import BatchBuilder, Timing
+from .engine.chain_output import ChainOutput
+from .engine.engine import Engine
+from .engine.output import Output, Procedure, Task
+from .engine.strip_output import StripOutput
 from .errors import ChainError, InputError
-from .exchange import Exchange, Timing
 from .link.format import BAUD_RATES, DEFAULT_BAUD, MAX_PAUSE_BITS, Op
-from .link.pump import Pump, SerialPump
-from .output import Output, Procedure, Task
+from .link.ports import find_port, open_port
+from .link.transport import SerialTransport, Transport
 from .pixels import Pixels, as_pixels, whole_number
-from .ports import find_port, open_port
-from .profile import Profile, load_profile
-from .strip_output import StripOutput
+from .protocol import line
+from .protocol.profile import Profile, load_profile
 
 T = TypeVar("T")
 
@@ -35,8 +36,10 @@ def _per_output(frames: Iterable[Pixels | None], count: int, noun: str) -> dict[
 class Board:
     """Get it from `connect`. Several threads may use it at once."""
 
-    def __init__(self, pump: Pump, *, profile: Profile, pause: float, timing: Timing) -> None:
-        self._engine = engine = Engine(pump)
+    def __init__(
+        self, transport: Transport, *, profile: Profile, pause: float, timing: Timing
+    ) -> None:
+        self._engine = engine = Engine(transport)
         info, lanes = engine.info, engine.lanes.all
         self._chains = [
             ChainOutput(
@@ -56,11 +59,11 @@ class Board:
         self.chains = tuple(chain.Chain(engine, output) for output in self._chains)
         self.clocked = tuple(strip.Strip(engine, output) for output in self._strips)
 
-        pace = Exchange(info)
+        pace = BatchBuilder(info)
         for crc in (False, True):
             pace.add(Op.PACE, crc << 7 | line.pause_bits(pause, crc=crc))
         pace.wait(0)
-        with pump.access():
+        with transport.access():
             engine.lanes.put(lanes[0], pace.batch())
 
     @property
@@ -76,24 +79,24 @@ class Board:
         error: BaseException | None,
         traceback: TracebackType | None,
     ) -> None:
-        pump = self._engine.pump
-        if kind is None or (issubclass(kind, Exception) and not pump.failure):
+        transport = self._engine.transport
+        if kind is None or (issubclass(kind, Exception) and not transport.failure):
             self.close()
         else:
-            pump.close()
+            transport.close()
 
     def close(self) -> None:
         """Flushes, and lets go of the port."""
-        pump = self._engine.pump
+        transport = self._engine.transport
         try:
-            if not pump.closed:
+            if not transport.closed:
                 self.flush()
         finally:
-            pump.close()
+            transport.close()
 
     def flush(self) -> None:
         """Returns when everything queued has left the pins."""
-        with self._engine.pump.access():
+        with self._engine.transport.access():
             self._engine.flush()
 
     def _chain(self, index: int) -> chain.Chain:
@@ -105,7 +108,7 @@ class Board:
         outputs = self._chains
         if chains is not None:
             outputs = [outputs[self._chain(index).index] for index in chains]
-        with self._engine.pump.access():
+        with self._engine.transport.access():
             return self._engine.run([(output, procedure(output)) for output in outputs])
 
     def scan(self, *, reset: bool = False, chains: Iterable[int] | None = None) -> list[int]:
@@ -140,7 +143,7 @@ class Board:
             for index, frame in _per_output(clocked, len(self._strips), "strips").items()
         ]
         errors = []
-        with self._engine.pump.access():
+        with self._engine.transport.access():
             self._engine.run(
                 (each, each.ensure_scanned()) for each in pictures if each.leds is None
             )
@@ -193,9 +196,9 @@ def connect(
     if not isinstance(profile, Profile):
         profile = load_profile(profile)
     name = find_port() if port is None else os.fspath(port)
-    pump = SerialPump(open_port(name, int(baud)), name, int(baud))
+    transport = SerialTransport(open_port(name, int(baud)), name, int(baud))
     try:
-        return Board(pump, profile=profile, pause=pause, timing=timing)
+        return Board(transport, profile=profile, pause=pause, timing=timing)
     except BaseException:
-        pump.close()
+        transport.close()
         raise

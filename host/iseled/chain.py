@@ -6,13 +6,13 @@ from typing import TypeVar
 
 import numpy as np
 
-from .chain_output import ChainOutput
-from .engine import Engine
+from .engine.batch_builder import Request
+from .engine.chain_output import ChainOutput
+from .engine.engine import Engine
+from .engine.output import Procedure
 from .errors import ChainError, CommandRefused, InputError
-from .exchange import Request
-from .output import Procedure
 from .pixels import Colour, PixelArray, Pixels, as_colour, as_pixels, whole_number
-from .profile import Kind, Profile
+from .protocol.profile import Kind, Profile
 
 T = TypeVar("T")
 
@@ -34,9 +34,9 @@ def change_to(output: ChainOutput, pixels: PixelArray, *, full: bool) -> Callabl
         )
 
     def change() -> None:
-        output.picture.put(0, pixels)
+        output.framebuffer.put(0, pixels)
         if full:
-            output.picture.distrust()
+            output.framebuffer.distrust()
 
     return change
 
@@ -63,7 +63,7 @@ class Chain:
         return self._output.fault
 
     def _run(self, procedure: Procedure[T]) -> T:
-        with self._engine.pump.access():
+        with self._engine.transport.access():
             (task,) = self._engine.run([(self._output, procedure)])
         return task.result()
 
@@ -79,7 +79,7 @@ class Chain:
         """Queues colours for the first LEDs. See `Board.show` for `drop` and `full`."""
         frame = as_pixels(pixels)
         self._scan_once()
-        with self._engine.pump.access():
+        with self._engine.transport.access():
             change = change_to(self._output, frame, full=full)
             self._engine.show([(self._output, change)], drop=drop)
 
@@ -89,8 +89,8 @@ class Chain:
 
     def set(self, led: int, colour: Colour) -> None:
         rgb = as_colour(colour)
-        change = partial(self._output.picture.put, self._checked(led), rgb.reshape(1, 3))
-        with self._engine.pump.access():
+        change = partial(self._output.framebuffer.put, self._checked(led), rgb.reshape(1, 3))
+        with self._engine.transport.access():
             self._engine.show([(self._output, change)])
 
     def _checked(self, led: int) -> int:

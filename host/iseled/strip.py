@@ -6,11 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from .engine import Engine
+from .engine.engine import Engine
+from .engine.strip_output import FULL_DIM, StripOutput
 from .errors import InputError
 from .link.format import MAX_ARGUMENT, BoardInfo
 from .pixels import Colour, Pixels, as_colour, as_pixels, whole_number
-from .strip_output import FULL_DIM, StripOutput
 
 PARTS = ("brightek", "apa102", "sk9822")
 MAX_LEDS = 1_000_000
@@ -77,8 +77,8 @@ class Strip:
         half = output.half_period if clock_hz is None else half_period(self._engine.info, clock_hz)
         if leds is not None:
             leds = whole_number(leds, "the number of LEDs", 1, MAX_LEDS)
-        with self._engine.pump.access():
-            self._engine.pump.wait(lambda: not output.unpainted)
+        with self._engine.transport.access():
+            self._engine.transport.wait(lambda: not output.unpainted)
             output.part, output.order, output.dim, output.half_period = part, order, dim, half
             if leds is not None:
                 output.resize(leds)
@@ -86,7 +86,7 @@ class Strip:
                 output.asleep[:] = False
 
     def _change(self, change: Callable[[], None], *, drop: bool = False) -> None:
-        with self._engine.pump.access():
+        with self._engine.transport.access():
             self._engine.show([(self._output, change)], drop=drop)
 
     def _require_leds(self) -> int:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from iseled.errors import ToolError
-from iseled_gateware import CoreConfig, yowasp
+from iseled_gateware import CoreConfig
+from iseled_gateware.tools import yowasp
 
 from .board import Board
 from .spram import spram

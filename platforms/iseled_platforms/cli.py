@@ -11,7 +11,7 @@ from iseled.cli.options import json_option
 from iseled.errors import InputError
 from iseled_gateware import Core, CoreConfig, SerialCore
 from iseled_gateware.config import DEFAULT_CLOCK_HZ
-from iseled_gateware.verilog import convert
+from iseled_gateware.tools.verilog import convert
 
 from . import build as building
 from . import flash as flashing

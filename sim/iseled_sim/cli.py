@@ -14,7 +14,7 @@ from rich.console import Console
 from rich.live import Live
 
 from iseled.errors import FileError, InputError
-from iseled.line import MAX_LEDS
+from iseled.protocol.line import MAX_LEDS
 from iseled.strip import PARTS
 from iseled_gateware import CoreConfig
 

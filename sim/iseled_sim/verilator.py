@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from iseled.errors import ToolError
-from iseled_gateware import cache
+from iseled_gateware.tools import cache
 
 __all__ = ["environment"]
 

@@ -2,7 +2,8 @@ import cocotb
 from cocotb.triggers import FallingEdge, RisingEdge, Timer
 
 from iseled.link.format import MEASUREMENT_OFFSET, Cause
-from pins import CYCLE_PS, VECTORS, play, pulse, start
+from pins import CYCLE_PS, play, pulse, start
+from vectors import VECTORS
 
 GOOD = VECTORS["replies"][0]["line"].replace(" ", "")
 

@@ -4,7 +4,8 @@ from cocotb.triggers import FallingEdge, Timer
 from benches import TRANSMITTER_CHAINS
 from iseled_sim.drivers import ChainDriver
 from iseled_sim.seddled import Chain
-from pins import VECTORS, now_ns, pulse, start, until
+from pins import now_ns, pulse, start, until
+from vectors import VECTORS
 
 BIT_NS = 500
 SET_RGB = {"instruction": 4, "address": 1, "data": 0x123456, "crc": True}

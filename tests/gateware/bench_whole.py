@@ -7,9 +7,9 @@ from cocotb.task import bridge, resume
 from cocotb.triggers import Timer
 
 from benches import WHOLE
-from board_time import SteppingPump, short_timing
+from board_time import SteppingTransport, short_timing
 from iseled import Board
-from iseled.profile import load_profile
+from iseled.protocol.profile import load_profile
 from iseled_sim.clocked import Strip
 from iseled_sim.drivers import ChainDriver, StripDriver
 from iseled_sim.seddled import Chain
@@ -56,11 +56,13 @@ async def the_host_enumerates_lights_and_reads(dut):
     )
     rng = random.Random(1)
     *frames, strip_frame = [[tuple(rng.randbytes(3)) for _ in range(n)] for n in (3, 2, 3)]
-    pump = SteppingPump(SerialPins(ports), BAUD)
+    transport = SteppingTransport(SerialPins(ports), BAUD)
 
     @bridge
     def use_board():
-        with Board(pump, profile=load_profile(), pause=43, timing=short_timing(chains)) as board:
+        with Board(
+            transport, profile=load_profile(), pause=43, timing=short_timing(chains)
+        ) as board:
             board.clocked[0].show(strip_frame)
             assert board.scan() == [3, 2]
             board.show(frames)

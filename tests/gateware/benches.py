@@ -5,12 +5,12 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from iseled_gateware import Core, CoreConfig, SerialCore
-from iseled_gateware.deframer import Deframer
-from iseled_gateware.framer import Framer
-from iseled_gateware.receiver import ReceiverPool
-from iseled_gateware.timebase import Timebase
-from iseled_gateware.transmitter import Transmitter
-from iseled_gateware.uart import UART
+from iseled_gateware.line.deframer import Deframer
+from iseled_gateware.line.framer import Framer
+from iseled_gateware.line.receiver import ReceiverPool
+from iseled_gateware.line.timebase import Timebase
+from iseled_gateware.line.transmitter import Transmitter
+from iseled_gateware.link.uart import UART
 
 WHOLE = CoreConfig(chains=2, clocked=1)
 LINK = CoreConfig(chains=2, queue_bytes=64, event_slots=128)

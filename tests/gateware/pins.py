@@ -1,8 +1,5 @@
 """What the cocotb testbenches share."""
 
-import json
-from pathlib import Path
-
 from cocotb.clock import Clock
 from cocotb.simtime import get_sim_time
 from cocotb.triggers import ClockCycles, FallingEdge, Timer
@@ -10,7 +7,6 @@ from cocotb.triggers import ClockCycles, FallingEdge, Timer
 from benches import WHOLE
 
 CYCLE_PS = 2 * round(1e12 / WHOLE.clock_hz / 2)
-VECTORS = json.loads((Path(__file__).parents[1] / "vectors.json").read_text())
 
 
 class Ports:

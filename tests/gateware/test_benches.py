@@ -9,7 +9,7 @@ from cocotb_tools.runner import Icarus, Verilator
 from filelock import FileLock
 
 from benches import WHOLE, Benches
-from iseled_gateware.verilog import convert
+from iseled_gateware.tools.verilog import convert
 from iseled_sim import verilator
 from processes import iseled
 

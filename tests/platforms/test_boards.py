@@ -5,7 +5,7 @@ import pytest
 from amaranth.sim import Simulator
 
 from iseled import InputError
-from iseled_gateware import yowasp
+from iseled_gateware.tools import yowasp
 from iseled_platforms.boards import BOARDS
 from iseled_platforms.clock import ResetTimer, pll_dividers
 from iseled_platforms.top import Top

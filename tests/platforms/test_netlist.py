@@ -9,7 +9,7 @@ from importlib.resources import files
 import pytest
 
 from board_time import Bench, noise
-from iseled_gateware import yowasp
+from iseled_gateware.tools import yowasp
 from iseled_platforms.boards import BOARDS
 from iseled_platforms.build import synthesise
 from iseled_sim.virtual.compiling import compile_verilog

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from iseled.errors import ToolError
-from iseled_gateware import cache
+from iseled_gateware.tools import cache
 from iseled_sim import verilator
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import line
+from ..protocol import line
 from .edges import Edges
 from .source import Flags, Indices, Times
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from .. import line
-from ..profile import Command, Kind, Profile
+from ..protocol import line
+from ..protocol.profile import Command, Kind, Profile
 from .bursts import SYNC_BITS
 from .edges import GLITCH_NS
 from .frames import Breach, Crc, Direction, Frame

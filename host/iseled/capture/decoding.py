@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from ..errors import FileError
-from ..profile import Profile
+from ..protocol.profile import Profile
 from .choice import choose_signal, short_name
 from .conversation import Conversation, Entry
 from .edges import GLITCH_NS

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import line
+from ..protocol import line
 from .bursts import HELD_LOW_NS, STRAY_GAP_NS, SYNC_BITS, SYNC_LIKE_NS, Burst, take_bursts
 from .edges import Edges
 from .source import Changes, Times

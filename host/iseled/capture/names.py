@@ -1,6 +1,6 @@
 """Finds the profile's command for an instruction and its data."""
 
-from ..profile import Command, Kind, Profile
+from ..protocol.profile import Command, Kind, Profile
 
 _DATA_BITS = 0xFFFFFF
 

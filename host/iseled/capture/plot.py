@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from PIL import Image, ImageDraw, ImageFont
 
-from .. import line
+from ..protocol import line
 from .conversation import Entry
 from .frames import FORMATS, HEX_DIGITS, Direction, Frame
 from .saving import write_new

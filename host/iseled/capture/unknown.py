@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from ..profile import FORMAT_VERSION, Evidence, Kind
+from ..protocol.profile import FORMAT_VERSION, Evidence, Kind
 from .conversation import Entry
 from .saving import write_new
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import click
 
-from .. import line
 from ..errors import IseledError, ToolError
 from ..link.format import BAUD_RATES, DEFAULT_BAUD
+from ..protocol import line
 from .extras import entry_points, load_extra
 from .options import Options
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import click
 
-from ..doctor import UNUSED, Diagnosis, Finding, examine
+from ..doctor.wiring import UNUSED, Diagnosis, Finding, examine
 from ..errors import LinkError, PortError
-from ..line import MAX_LEDS
+from ..protocol.line import MAX_LEDS
 from .options import Options, chains_option, json_option, pass_options
 
 _ROW = "{:<7}{:<6}{:<11}{:<6}{:<10}{:<8}{}"

@@ -23,7 +23,7 @@ def _lighting(selection: Selection) -> Iterator[Rig]:
 
 
 def _strips(rig: Rig) -> list[Strip]:
-    boards = {station.name: station.board for station in rig.stations}
+    boards = {connection.name: connection.board for connection in rig.connections}
     return [boards[output.board].clocked[output.index] for output in rig.layout.outputs]
 
 
@@ -57,7 +57,7 @@ def set_led(selection: Selection, chain: int, led: int, colour: str, clocked: bo
         # Corrected as if all LEDs had this colour, so that no run of calls exceeds the budget.
         corrected = rig.layout.correct(rig.layout.filled(rgb))[0]
         position = output.leds - 1 - led if output.reverse else led
-        rig.stations[0].target(output).set(position, corrected)
+        rig.connections[0].target(output).set(position, corrected)
 
 
 @click.command()

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import click
 
 from ..board import Board, connect
-from ..ports import find_port
-from ..profile import Profile, load_profile
+from ..link.ports import find_port
+from ..protocol.profile import Profile, load_profile
 from .extras import load_extra
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]

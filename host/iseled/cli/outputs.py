@@ -14,6 +14,7 @@ from click.core import ParameterSource
 from .. import strip
 from ..errors import ChainError, Fault, InputError
 from ..rig import Rig
+from ..rig.connection import Connection
 from ..rig.file import COLOUR_ORDERS, read_rig
 from ..rig.layout import (
     BUDGET_RANGE_MA,
@@ -23,9 +24,8 @@ from ..rig.layout import (
     ONLY_BOARD,
     Address,
     Layout,
-    Output,
+    Segment,
 )
-from ..rig.station import Station
 from .options import Decorator, Options, chains_option, index_option
 
 
@@ -92,10 +92,10 @@ def load_layout(path: str, options: Options) -> Layout:
     return layout
 
 
-def station_for(name: str, address: Address, options: Options) -> Station:
+def connection_for(name: str, address: Address, options: Options) -> Connection:
     if address.baud and not on_command_line("baud"):
         options = replace(options, baud=address.baud)
-    return Station(name, functools.partial(options.connect, address.port))
+    return Connection(name, functools.partial(options.connect, address.port))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -134,15 +134,17 @@ class Selection:
             faults: list[str] = []
             if self.rig is None:
                 self._check_strip_options()
-                stations = [stack.enter_context(station_for(ONLY_BOARD, Address(), self.options))]
-                layout, faults = self._discover(stations[0])
+                connections = [
+                    stack.enter_context(connection_for(ONLY_BOARD, Address(), self.options))
+                ]
+                layout, faults = self._discover(connections[0])
             else:
                 layout = self._from_file(self.rig)
-                stations = [
-                    stack.enter_context(station_for(name, address, self.options))
+                connections = [
+                    stack.enter_context(connection_for(name, address, self.options))
                     for name, address in layout.boards.items()
                 ]
-            rig = Rig(layout, stations)
+            rig = Rig(layout, connections)
             yield rig, faults + rig.differences()
 
     def _check_strip_options(self) -> None:
@@ -164,7 +166,7 @@ class Selection:
         listed = [(output.clocked, output.index) for output in outputs]
         for clocked, index in chosen:
             if (clocked, index) not in listed:
-                absent = Output(clocked=clocked, index=index, leds=0)
+                absent = Segment(clocked=clocked, index=index, leds=0)
                 raise InputError(f"{path} does not list {absent}; add it, or leave --rig out")
         if self.strips_only and not chosen:
             chosen = [(clocked, index) for clocked, index in listed if clocked]
@@ -172,19 +174,19 @@ class Selection:
                 raise InputError(f"{path} lists no clocked strip; add one, or leave --rig out")
         return layout.only(lambda output: not chosen or (output.clocked, output.index) in chosen)
 
-    def _discover(self, station: Station) -> tuple[Layout, list[str]]:
-        board = station.board
+    def _discover(self, connection: Connection) -> tuple[Layout, list[str]]:
+        board = connection.board
         chains, strips = list(dict.fromkeys(self.chains)), list(dict.fromkeys(self.strips))
         if not chains and not strips:
             chains = [] if self.strips_only else list(range(len(board.chains)))
             # At least one, so that a board without any is reported.
             strips = list(range(len(board.clocked) or 1)) if self.leds else []
-        outputs = [Output(clocked=True, index=n, **self._strip_settings) for n in strips]
-        for output in [*(Output(index=index, leds=0) for index in chains), *outputs]:
-            station.target(output)
+        outputs = [Segment(clocked=True, index=n, **self._strip_settings) for n in strips]
+        for output in [*(Segment(index=index, leds=0) for index in chains), *outputs]:
+            connection.target(output)
         counts = board.scan(chains=chains) if chains else []
         outputs[:0] = [
-            Output(index=index, leds=leds)
+            Segment(index=index, leds=leds)
             for index, leds in zip(chains, counts, strict=True)
             if leds
         ]

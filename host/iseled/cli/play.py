@@ -13,9 +13,9 @@ from typing import BinaryIO
 import click
 from PIL import Image
 
-from .. import images, patterns
 from ..errors import InputError
 from ..pixels import Pixels
+from ..playback import images, patterns
 from ..rig import Rig
 from ..rig.layout import Layout
 from .outputs import ALL, Number, Selection, selecting, warn

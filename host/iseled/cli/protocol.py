@@ -7,7 +7,7 @@ import click
 
 from ..chain import offers_celsius
 from ..errors import ChainError, Fault, InputError
-from ..profile import Command, Evidence
+from ..protocol.profile import Command, Evidence
 from .options import Options, chains_option, json_option, pass_options
 
 

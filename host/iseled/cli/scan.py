@@ -9,11 +9,11 @@ import click
 
 from ..chain import Chain
 from ..errors import InputError
+from ..rig.connection import Connection, counted
 from ..rig.file import save_rig
-from ..rig.layout import ONLY_BOARD, Address, Layout, Output
-from ..rig.station import Station, counted
+from ..rig.layout import ONLY_BOARD, Address, Layout, Segment
 from .options import Options, json_option, pass_options
-from .outputs import is_faulty, load_layout, on_command_line, rig_option, station_for
+from .outputs import connection_for, is_faulty, load_layout, on_command_line, rig_option
 
 
 def _entry(chain: Chain) -> dict[str, Any]:
@@ -24,25 +24,25 @@ def _entry(chain: Chain) -> dict[str, Any]:
 
 
 def _line(entry: dict[str, Any]) -> str:
-    name = Output(board=entry.get("board", ONLY_BOARD), index=entry["chain"], leds=0)
+    name = Segment(board=entry.get("board", ONLY_BOARD), index=entry["chain"], leds=0)
     found = counted(entry["leds"])
     return f"{name}: {entry.get('fault', found).replace('_', ' ')}"
 
 
-def _problems(station: Station, layout: Layout | None) -> Iterator[str]:
+def _problems(connection: Connection, layout: Layout | None) -> Iterator[str]:
     listed = []
     if layout:
-        spans = layout.spans_on(station.name)
+        spans = layout.spans_on(connection.name)
         listed = [output.index for output in spans if not output.clocked]
-        station.attach(spans)
-        yield from station.differences()
-    for chain in station.board.chains:
+        connection.attach(spans)
+        yield from connection.differences()
+    for chain in connection.board.chains:
         if chain.index in listed:
             continue
         if is_faulty(chain.fault):
-            yield f"{station}, {chain.fault}" if station.name else str(chain.fault)
+            yield f"{connection}, {chain.fault}" if connection.name else str(chain.fault)
         elif layout and chain.leds:
-            name = Output(board=station.name, index=chain.index, leds=chain.leds)
+            name = Segment(board=connection.name, index=chain.index, leds=chain.leds)
             yield f"{name} has {counted(chain.leds)}, but the rig file does not list it; add it"
 
 
@@ -81,11 +81,11 @@ def scan(options: Options, as_json: bool, reset: bool, save: Path | None, rig: s
     entries: list[dict[str, Any]] = []
     problems: list[str] = []
     for name, address in boards.items():
-        with station_for(name, address, options) as station:
-            counts, strips = station.board.scan(reset=reset), len(station.board.clocked)
+        with connection_for(name, address, options) as connection:
+            counts, strips = connection.board.scan(reset=reset), len(connection.board.clocked)
             label = {"board": name} if len(boards) > 1 else {}
-            entries += [label | _entry(chain) for chain in station.board.chains]
-            problems += _problems(station, layout)
+            entries += [label | _entry(chain) for chain in connection.board.chains]
+            problems += _problems(connection, layout)
     if as_json:
         click.echo(json.dumps({"chains": entries}))
     else:

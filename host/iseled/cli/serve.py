@@ -15,7 +15,7 @@ from ..network import artnet, ddp, sacn
 from ..network.canvas import GATHER_SECONDS, Canvas, Receiver
 from ..network.listener import Listener, address_of, bind, is_loopback, join_group, parse_address
 from ..network.universes import DEFAULT_SIZE, DMX_CHANNELS
-from ..rig.watch import Watch
+from ..rig.supervisor import Supervisor
 from .options import Decorator
 from .outputs import ALL, Selection, selecting, warn
 from .stopping import until_interrupted
@@ -29,7 +29,7 @@ _LOG_STATUS_SECONDS = 5
 class _Status:
     """Frames a second and errors: a live line on a terminal, and else a line when they change."""
 
-    def __init__(self, listener: Listener, watch: Watch, live: Live) -> None:
+    def __init__(self, listener: Listener, watch: Supervisor, live: Live) -> None:
         self._listener = listener
         self._watch = watch
         self._live = live
@@ -90,7 +90,7 @@ def _announce(udp: socket.socket, receiver: Receiver) -> None:
     )
 
 
-def _run(listener: Listener, watch: Watch, stop: threading.Event) -> None:
+def _run(listener: Listener, watch: Supervisor, stop: threading.Event) -> None:
     with Live(console=Console(), auto_refresh=False, redirect_stderr=sys.stderr.isatty()) as live:
         status = _Status(listener, watch, live)
         while not stop.is_set():
@@ -176,4 +176,4 @@ def serve(
         click.echo(f"The rig has {rig.pixels} pixels.")
         for udp, receiver in receivers.items():
             _announce(udp, receiver)
-        _run(Listener(canvas, receivers, warn), stack.enter_context(Watch(rig, warn)), stop)
+        _run(Listener(canvas, receivers, warn), stack.enter_context(Supervisor(rig, warn)), stop)

@@ -7,6 +7,8 @@ from dataclasses import dataclass, fields
 
 from cobs import cobs
 
+from ..protocol.line import Cause as Cause
+
 VERSION = 1
 MAGIC = b"is"
 
@@ -67,16 +69,14 @@ class Op(enum.IntEnum):
     DRAIN = 0xC
     ECHO = 0xD
     WAIT = 0xE
+    RECORD = 0xF
 
 
-class Cause(enum.IntEnum):
-    """Why a reply was bad."""
+class Feature(enum.IntFlag):
+    """What a board can do beyond the first bitstreams, whose description has zeros here."""
 
-    NONE = 0
-    SYNC = 1
-    CODE = 2
-    LENGTH = 3
-    CRC = 4
+    RECORDER = 0x01
+    SHORT_BITS = 0x02
 
 
 class Flag(enum.IntFlag):
@@ -93,6 +93,8 @@ STATUS = struct.Struct(">BBBBH")
 IDLE = 0x8000
 # In an event's first byte, above the lane.
 DONE = 0x80
+# The first byte of the recorder's events. A board with a recorder has no such lane.
+RECORDING = 0x7F
 
 
 def operation(op: Op, argument: int = 0) -> bytes:
@@ -136,8 +138,9 @@ class BoardInfo:
     queue_bytes: int
     event_slots: int
     clock_hz: int
+    features: int = 0
 
-    _LAYOUT = struct.Struct(">2sBBBBHHI2x")
+    _LAYOUT = struct.Struct(">2sBBBBHHIH")
     SIZE = _LAYOUT.size
 
     def pack(self) -> bytes:

@@ -4,13 +4,7 @@ import math
 import struct
 
 from .canvas import BadPacket, Canvas, Sender
-from .universes import (
-    DEFAULT_SIZE,
-    DMX_CHANNELS,
-    SENDER_TIMEOUT_SECONDS,
-    Universes,
-    steps_behind,
-)
+from .universes import DEFAULT_SIZE, DMX_CHANNELS, SENDER_TIMEOUT_SECONDS, Universes, steps_behind
 
 PORT = 6454
 HIGHEST_UNIVERSE = 0x7FFF

@@ -6,13 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from .canvas import BadPacket, Canvas, Sender
-from .universes import (
-    DEFAULT_SIZE,
-    DMX_CHANNELS,
-    SENDER_TIMEOUT_SECONDS,
-    Universes,
-    steps_behind,
-)
+from .universes import DEFAULT_SIZE, DMX_CHANNELS, SENDER_TIMEOUT_SECONDS, Universes, steps_behind
 
 PORT = 5568
 HIGHEST_UNIVERSE = 63999

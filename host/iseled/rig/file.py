@@ -7,9 +7,10 @@ from pathlib import Path
 
 import tomli_w
 
-from .. import line, parts, strip, tomlfile
+from .. import strip, tomlfile
 from ..errors import FileError, InputError
 from ..link.format import BAUD_RATES, MAX_LANES
+from ..protocol import line, parts
 from .layout import (
     BUDGET_RANGE_MA,
     FULL_DIM,
@@ -19,7 +20,7 @@ from .layout import (
     ONLY_BOARD,
     Address,
     Layout,
-    Output,
+    Segment,
 )
 
 FORMAT_VERSION = 1
@@ -33,7 +34,7 @@ def read_rig(path: str | os.PathLike[str]) -> Layout:
     top = tomlfile.read(path, version=FORMAT_VERSION)
     top.expect(optional=["version", *_RIG_KEYS, "boards", "outputs"])
     boards = _read_boards(top)
-    outputs: dict[str, Output] = {}
+    outputs: dict[str, Segment] = {}
     for table in top.tables("outputs"):
         output = _read_output(table, boards)
         if outputs.setdefault(str(output), output) is not output:
@@ -77,7 +78,7 @@ def _read_boards(top: tomlfile.Table) -> dict[str, Address]:
     return boards or {ONLY_BOARD: Address()}
 
 
-def _read_output(table: tomlfile.Table, boards: Mapping[str, Address]) -> Output:
+def _read_output(table: tomlfile.Table, boards: Mapping[str, Address]) -> Segment:
     for key in _RIG_KEYS:
         if key in table:  # as happens to a line added at the end of the file
             raise table.error(key, "belongs above the first table; move it there")
@@ -94,7 +95,7 @@ def _read_output(table: tomlfile.Table, boards: Mapping[str, Address]) -> Output
         raise table.error("board", "names a board, but there is no [boards.NAME] table; add one")
     if "board" not in table and len(boards) > 1:
         raise table.error("board", f"is missing; add one of: {', '.join(boards)}")
-    return Output(
+    return Segment(
         board=table.choice("board", boards) or next(iter(boards)),
         clocked=clocked,
         index=table.integer("clocked" if clocked else "chain", 0, MAX_LANES - 1) or 0,

@@ -7,9 +7,9 @@ from itertools import accumulate
 
 import numpy as np
 
-from .. import parts
 from ..errors import InputError
 from ..pixels import PixelArray
+from ..protocol import parts
 
 MAX_BOARDS = 64
 MAX_PIXELS = 250_000
@@ -30,7 +30,7 @@ class Address:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Output:
+class Segment:
     """An ISELED chain, or a clocked strip."""
 
     board: str = ONLY_BOARD
@@ -57,7 +57,7 @@ class Output:
 @dataclass(frozen=True, kw_only=True)
 class Layout:
     boards: Mapping[str, Address]
-    outputs: tuple[Output, ...]
+    outputs: tuple[Segment, ...]
     gamma: float = 1
     brightness: float = 1
     budget_ma: float | None = None
@@ -75,7 +75,7 @@ class Layout:
         return sum(output.leds for output in self.outputs)
 
     @cached_property
-    def spans(self) -> dict[Output, slice]:
+    def spans(self) -> dict[Segment, slice]:
         """Where each output lies in a frame."""
         ends = accumulate(output.leds for output in self.outputs)
         return {
@@ -83,7 +83,7 @@ class Layout:
             for output, end in zip(self.outputs, ends, strict=True)
         }
 
-    def spans_on(self, board: str) -> dict[Output, slice]:
+    def spans_on(self, board: str) -> dict[Segment, slice]:
         return {output: span for output, span in self.spans.items() if output.board == board}
 
     @cached_property
@@ -107,7 +107,7 @@ class Layout:
     def supply_ma(self, frame: PixelArray, *, maximum: bool = False) -> float:
         return parts.supply_ma(frame, self._loads(maximum=maximum))
 
-    def only(self, wanted: Callable[[Output], bool]) -> "Layout":
+    def only(self, wanted: Callable[[Segment], bool]) -> "Layout":
         """Some of the outputs, with their share of the budget, since the others may be lit too."""
         outputs = tuple(filter(wanted, self.outputs))
         if outputs == self.outputs:

@@ -10,20 +10,20 @@ from typing import Any
 from ..board import connect
 from ..errors import InputError, IseledError
 from ..pixels import Colour, PixelArray, Pixels, as_colour, as_pixels
+from .connection import Connection
 from .file import read_rig
 from .layout import Layout
-from .station import Station
 
 
 class Rig:
     """One row of `pixels`. A chain of another length than expected shifts no other output."""
 
-    def __init__(self, layout: Layout, stations: Sequence[Station]) -> None:
+    def __init__(self, layout: Layout, connections: Sequence[Connection]) -> None:
         self.layout = layout
-        self.stations = stations
+        self.connections = connections
         self.pixels = layout.pixels
-        for station in stations:
-            station.attach(layout.spans_on(station.name))
+        for connection in connections:
+            connection.attach(layout.spans_on(connection.name))
 
     def _corrected(self, pixels: Pixels) -> PixelArray:
         frame = as_pixels(pixels)
@@ -31,12 +31,12 @@ class Rig:
             raise InputError(f"the frame has {len(frame)} pixels; give the rig's {self.pixels}")
         return self.layout.correct(frame)
 
-    def _on_every_board(self, action: Callable[[Station], None]) -> None:
+    def _on_every_board(self, action: Callable[[Connection], None]) -> None:
         """One board's failure is raised only after the others have had their turn."""
         errors = []
-        for station in self.stations:
+        for connection in self.connections:
             try:
-                action(station)
+                action(connection)
             except IseledError as error:
                 errors.append(error)
         if errors:
@@ -45,22 +45,22 @@ class Rig:
     def show(self, pixels: Pixels, *, drop: bool = False) -> None:
         """Queues a frame. With `drop`, it replaces one that still waits, and never blocks."""
         frame = self._corrected(pixels)
-        self._on_every_board(lambda station: station.show(frame, drop=drop))
+        self._on_every_board(lambda connection: connection.show(frame, drop=drop))
 
     def fill(self, colour: Colour) -> None:
         self.show(self.layout.filled(as_colour(colour)))
 
     def flush(self) -> None:
-        self._on_every_board(lambda station: station.board.flush())
+        self._on_every_board(lambda connection: connection.board.flush())
 
     def check(self) -> list[str]:
         """Counts the chains again, revives those that lost power, and returns `differences`."""
-        self._on_every_board(Station.check)
+        self._on_every_board(Connection.check)
         return self.differences()
 
     def differences(self) -> list[str]:
         """A sentence for each chain that, when last counted, was not as expected."""
-        return [found for station in self.stations for found in station.differences()]
+        return [found for connection in self.connections for found in connection.differences()]
 
     def supply_ma(self, pixels: Pixels, *, maximum: bool = False) -> float:
         """What `show(pixels)` would draw, by the datasheets' typical or maximum currents."""
@@ -75,13 +75,13 @@ def open_rig(path: str | os.PathLike[str], **options: Any) -> Iterator[Rig]:
     """
     layout = read_rig(path)
     with ExitStack() as stack:
-        stations = []
+        connections = []
         for name, address in layout.boards.items():
             stated = {key: value for key, value in vars(address).items() if value is not None}
-            stations.append(
-                stack.enter_context(Station(name, partial(connect, **options | stated)))
+            connections.append(
+                stack.enter_context(Connection(name, partial(connect, **options | stated)))
             )
-        rig = Rig(layout, stations)
+        rig = Rig(layout, connections)
         for difference in rig.differences():
             logging.getLogger("iseled").warning("%s: %s", os.fspath(path), difference)
         yield rig

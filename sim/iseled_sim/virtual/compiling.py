@@ -13,11 +13,12 @@ from pathlib import Path
 from filelock import FileLock
 
 import iseled_gateware
-from iseled import line
 from iseled.errors import ToolError
 from iseled.link import format as link_format
-from iseled_gateware import CoreConfig, SerialCore, cache
-from iseled_gateware.verilog import convert
+from iseled.protocol import line
+from iseled_gateware import CoreConfig, SerialCore
+from iseled_gateware.tools import cache
+from iseled_gateware.tools.verilog import convert
 
 from .. import verilator
 
@@ -97,7 +98,7 @@ def _store(built: Path, target: Path) -> None:
 
 
 def _fingerprint(config: CoreConfig) -> str:
-    sources = sorted(Path(iseled_gateware.__file__).parent.glob("*.py"))
+    sources = sorted(Path(iseled_gateware.__file__).parent.rglob("*.py"))
     sources += [Path(line.__file__), Path(link_format.__file__), Path(__file__), _HARNESS]
     digest = hashlib.sha256(repr((config, version("amaranth"), platform.machine())).encode())
     for source in sources:

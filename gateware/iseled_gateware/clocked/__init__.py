@@ -1,0 +1,1 @@
+"""Two-wire strips."""

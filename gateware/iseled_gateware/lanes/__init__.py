@@ -1,0 +1,1 @@
+"""The queues of all chains and strips, and the scheduler that runs them."""

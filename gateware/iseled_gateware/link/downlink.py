@@ -1,0 +1,116 @@
+"""Acts on the packets from the host."""
+
+from typing import Any
+
+from amaranth import Module, Signal
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from iseled.link.format import TAGS, Control
+
+from ..lanes.queues import QueueWriter
+from .cobs import PacketBeat
+
+LinkState = wiring.Signature(
+    {
+        "session": Out(1),
+        "tag": Out(range(TAGS)),
+        "rejected": Out(1),
+        "sequence": Out(8),
+        "damaged": Out(8),
+        # Pulses: the host should be told of the above, or wants its events again.
+        "changed": Out(1),
+        "rewind": Out(1),
+    }
+)
+
+
+class Downlink(wiring.Component):
+    """Queues each data packet that is good, in order and fits, and obeys control packets.
+
+    Any other packet changes nothing but `state.rejected` and the counters. `i` waits for at
+    most a cycle.
+    """
+
+    def __init__(self, *, lanes: int) -> None:
+        self._lanes = lanes
+        super().__init__(
+            {
+                "i": In(stream.Signature(PacketBeat)),
+                "queue": Out(QueueWriter(lanes)),
+                "state": Out(LinkState),
+                "oldest_event": Out(8),
+                "good": Out(1),
+                "error": Out(1),
+                "overflow": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        i, queue, state = self.i, self.queue, self.state
+
+        target = Signal(8)
+        argument = Signal(8, reset_less=True)
+        is_control = target[7]
+        in_order = Signal()
+        lane_exists = Signal()
+        m.d.comb += [queue.lane.eq(target), queue.bytes.payload.eq(i.p.data)]
+        m.d.sync += [
+            in_order.eq(state.session & (argument == state.sequence)),
+            lane_exists.eq(target < self._lanes),
+        ]
+
+        with m.FSM():
+            with m.State("TARGET"):
+                m.d.comb += [i.ready.eq(1), self.error.eq(i.valid & i.p.end)]
+                with m.If(i.valid & ~i.p.end):
+                    m.d.sync += target.eq(i.p.data)
+                    m.next = "ARGUMENT"
+
+            with m.State("ARGUMENT"):
+                m.d.comb += [i.ready.eq(1), self.error.eq(i.valid & i.p.end)]
+                m.d.sync += argument.eq(i.p.data)
+                with m.If(self.error):
+                    m.next = "TARGET"
+                with m.Elif(i.valid):
+                    m.next = "LOOK-UP"
+
+            # The queue fetches the lane's pointers.
+            with m.State("LOOK-UP"):
+                m.next = "OPERATIONS"
+
+            with m.State("OPERATIONS"):
+                m.d.comb += [
+                    queue.open.eq(1),
+                    queue.bytes.valid.eq(i.valid & ~i.p.end & lane_exists),
+                    i.ready.eq(queue.bytes.ready | i.p.end),
+                ]
+                with m.If(i.valid & i.p.end):
+                    m.d.comb += [self.good.eq(i.p.good), self.error.eq(~i.p.good)]
+                    m.next = "TARGET"
+
+        m.d.comb += state.changed.eq(self.good | self.error)
+        with m.If(self.error):
+            m.d.sync += [state.damaged.eq(state.damaged + 1), state.rejected.eq(1)]
+
+        with m.If(self.good & ~is_control):
+            with m.If(in_order & lane_exists & ~queue.overflowed):
+                m.d.comb += queue.commit.eq(1)
+                m.d.sync += state.sequence.eq(state.sequence + 1)
+            with m.Else():
+                m.d.comb += self.overflow.eq(in_order)
+                m.d.sync += state.rejected.eq(1)
+
+        with m.If(self.good & is_control):
+            kind = target[4:]
+            m.d.sync += [self.oldest_event.eq(argument), state.tag.eq(target)]
+            with m.If(kind != Control.ACKNOWLEDGE):
+                m.d.comb += state.rewind.eq(1)
+                m.d.sync += state.rejected.eq(0)
+            with m.If(kind == Control.HELLO):
+                m.d.sync += state.session.eq(0)
+            with m.If(kind == Control.START):
+                m.d.sync += state.session.eq(1)
+
+        return m

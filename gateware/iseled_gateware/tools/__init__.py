@@ -1,0 +1,1 @@
+"""Verilog export, YoWASP and the cache. There is no logic here."""

@@ -1,0 +1,1 @@
+"""Turns wanted pictures and reads into batches of operations for the link."""

@@ -1,0 +1,81 @@
+"""Turns the picture of a clocked strip into the words on its wire."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from ..link.format import BoardInfo, Op
+from ..link.lanes import Batch, Lane
+from ..link.runs import WORD_BYTES, pack_runs
+from ..pixels import PixelArray
+from .batch_builder import BatchBuilder
+from .output import Output
+
+FULL_DIM = 31
+_DISPLAY, _SLEEP = 0b111_00000, 0b101_00000
+_WAKE_UP_SECONDS = 1e-3
+# Each LED delays the data by half a clock, so one word of the end frame serves 64.
+_LEDS_PER_END_WORD = 64
+
+
+class StripOutput(Output):
+    def __init__(self, lane: Lane, *, info: BoardInfo, half_period: int) -> None:
+        super().__init__(lane)
+        self.part = "brightek"
+        self.order = "bgr"
+        self.dim = FULL_DIM
+        self.half_period = half_period
+        self.pixels: PixelArray = np.zeros((0, 3), np.uint8)
+        self.asleep = np.zeros(0, np.bool_)
+        self._info = info
+        self._half_period_sent: int | None = None
+        # Another program may have left any LED asleep.
+        self._surely_awake = np.zeros(0, np.bool_)
+
+    def resize(self, leds: int) -> None:
+        more = max(0, leds - len(self.pixels))
+        self.pixels = np.pad(self.pixels[:leds], ((0, more), (0, 0)))
+        self.asleep = np.pad(self.asleep[:leds], (0, more))
+        self._surely_awake = np.pad(self._surely_awake[:leds], (0, more))
+
+    def put(self, first: int, pixels: PixelArray, *, dim: int | None = None) -> None:
+        if first + len(pixels) > len(self.pixels):
+            self.resize(first + len(pixels))
+        self.pixels[first : first + len(pixels)] = pixels
+        self.dim = self.dim if dim is None else dim
+        if self.asleep.all():
+            self.asleep[:] = False
+
+    def paint(self, limit: int) -> list[Batch]:
+        if not len(self.pixels):
+            return []
+        batches = []
+        if self.half_period != self._half_period_sent:
+            self._half_period_sent = self.half_period
+            pace = BatchBuilder(self._info)
+            pace.add(Op.PACE, self.half_period)
+            pace.wait(0)
+            batches.append(pace.batch())
+        runs = self._runs()
+        if self.part == "brightek" and not (self.asleep | self._surely_awake).all():
+            waking = BatchBuilder(self._info)
+            waking.wait(_WAKE_UP_SECONDS)
+            batches += [*pack_runs(runs, limit=limit), waking.batch()]
+        self._surely_awake = ~self.asleep
+        return batches + pack_runs(runs, limit=limit)
+
+    def _runs(self) -> list[tuple[int, bytes]]:
+        """The first byte of the words, and their other three."""
+        leds, asleep = len(self.pixels), self.asleep
+        colours = self.pixels[:, ["rgb".index(colour) for colour in self.order]]
+        colours[asleep] = 0
+        bounds = [0, *(np.flatnonzero(np.diff(asleep)) + 1).tolist(), leds]
+        body = [
+            (_SLEEP if asleep[first] else _DISPLAY | self.dim, colours[first:end].tobytes())
+            for first, end in pairwise(bounds)
+        ]
+        # An SK9822 shows its colour only after a word of zeros.
+        end_words = math.ceil(leds / _LEDS_PER_END_WORD) + (self.part == "sk9822")
+        end = 0xFF if self.part == "brightek" else 0x00
+        return [(0, bytes(WORD_BYTES)), *body, (end, bytes([end]) * WORD_BYTES * end_words)]

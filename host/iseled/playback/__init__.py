@@ -1,0 +1,1 @@
+"""Frames from images, animations and test patterns."""

@@ -1,0 +1,1 @@
+"""What is known of ISELED: the line code, the commands and the parts."""

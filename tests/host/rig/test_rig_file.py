@@ -1,0 +1,153 @@
+import codecs
+
+import numpy as np
+import pytest
+
+from iseled.errors import FileError
+from iseled.rig.file import read_rig, save_rig
+from iseled.rig.layout import Address, Segment
+
+TWO_BOARDS = """\
+version = 1
+gamma = 2.2  # für die Bühne
+
+[boards.left]
+port = "/dev/ttyUSB1"
+
+[boards.right]
+port = "COM4"
+baud = 1_000_000
+
+[[outputs]]
+board = "right"
+chain = 1
+leds = 3
+part = "el3534"
+reverse = true
+
+[[outputs]]
+board = "left"
+clocked = 0
+leds = 5
+part = "apa102"
+order = "grb"
+clock_hz = 1_000_000
+dim = 0
+"""
+CHAIN = "[[outputs]]\nchain = 0\nleds = 10\n"
+STRIP = "[[outputs]]\nclocked = 0\nleds = 10\n"
+A_AND_B = "[boards.a]\nport = 'x'\n[boards.b]\nport = 'y'\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content):
+        path = tmp_path / "rig.toml"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return read_rig(path)
+
+    return read
+
+
+def test_outputs_keep_their_order_and_settings(read):
+    layout = read(TWO_BOARDS)
+    assert layout.boards == {"left": Address("/dev/ttyUSB1"), "right": Address("COM4", 1_000_000)}
+    strip = {"part": "apa102", "order": "grb", "clock_hz": 1_000_000, "dim": 0}
+    assert layout.spans == {
+        Segment(board="right", index=1, leds=3, part="el3534", reverse=True): slice(0, 3),
+        Segment(board="left", clocked=True, index=0, leds=5, **strip): slice(3, 8),
+    }
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        codecs.BOM_UTF8 + TWO_BOARDS.encode(),
+        TWO_BOARDS.encode("utf-16"),
+        TWO_BOARDS.encode("utf-16-be"),
+        TWO_BOARDS.replace("\n", "\r\n"),
+        TWO_BOARDS.replace("leds", "LEDs").replace("el35", "EL35").replace("s.left", "s.Left"),
+    ],
+    ids=["bom", "utf-16", "utf-16-be", "crlf", "case"],
+)
+def test_a_file_is_read_as_people_save_it(read, content):
+    assert read(content) == read(TWO_BOARDS)
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        ("", r"'outputs' is missing; add an \[\[outputs\]\]"),
+        ("gama = 2\n" + CHAIN, "'gama' is not a known key; did you mean 'gamma'"),
+        ("gamma = nan\n" + CHAIN, "'gamma' is nan, which is out of range"),
+        ("gamma =\u00a02\n" + CHAIN, "no-break space at line 2, column 8"),
+        (CHAIN + "part = “el3534”", "left double quotation mark at line 5"),
+        ("```\n" + CHAIN, "line 2.* remove the line '```'"),
+        ("brightness = 50\n" + CHAIN, "'brightness' .* from 0 to 1"),
+        ("budget_ma = 14\n" + CHAIN, "15 mA when dark"),
+        (CHAIN + "gamma = 2", r"'outputs\[0\].gamma' belongs above the first table"),
+        (CHAIN.replace("10", "'10'"), r"'outputs\[0\].leds' is '10'; .* without quotes"),
+        (CHAIN.replace("10", "4080"), "from 1 to 4079"),
+        (CHAIN + "clocked = 0", "give exactly one"),
+        ("[[outputs]]\nleds = 1", "give exactly one"),
+        (CHAIN + "dim = 3", "for clocked strips only"),
+        (CHAIN + "part = 'apa102'", "use one of: a3a-fkg-1400"),
+        (STRIP + "order = 'rgbw'", "did you mean 'rgb'"),
+        (CHAIN * 2, r"'outputs\[1\].chain' names chain 0 a second time"),
+        (STRIP.replace("10", "250_000") + CHAIN, "over the limit of 250,000"),
+        (CHAIN + "board = 'a'", r"no \[boards.NAME\] table"),
+        (A_AND_B + CHAIN, r"'outputs\[0\].board' is missing; add one of: a, b"),
+        (A_AND_B + CHAIN + "board = 'c'", "use one of: a, b"),
+        (A_AND_B.replace("'y'", "'x'") + CHAIN, "'boards.b.port' is also that of 'a'"),
+        ("[boards.a]\n[boards.b]\n" + CHAIN, "'boards.a.port' is missing"),
+        ("[boards.a]\nbaud = 9_000_000\n" + CHAIN, "use one of: 115200"),
+        ("".join(f"[boards.b{n}]\n" for n in range(65)), "over 64"),
+        ("#" * (1 << 20), "over the limit of 1 MiB"),
+    ],
+    ids=lambda value: value[-24:],
+)
+def test_a_mistake_is_named_with_its_file(read, body, message):
+    with pytest.raises(FileError, match=f"rig.toml: .*{message}"):
+        read("version = 1\n" + body)
+
+
+@pytest.mark.parametrize(
+    ("settings", "levels"),
+    [
+        ("", [0, 64, 255]),
+        ("gamma = 2", [0, 16, 255]),
+        ("brightness = 0", [0, 0, 0]),
+        ("gamma = 2\nbrightness = 0.25", [0, 4, 64]),
+    ],
+)
+def test_values_change_only_on_request(read, settings, levels):
+    layout = read(f"version = 1\n{settings}\n{CHAIN}")
+    assert layout.correct(layout.filled(np.array([0, 64, 255]))).tolist() == [levels] * 10
+
+
+def test_outputs_lit_one_by_one_share_the_budget(read):
+    layout = read(f"version = 1\nbudget_ma = 500\n{CHAIN}{STRIP}")
+    halves = [layout.only(output.__eq__) for output in layout.outputs]
+    white = np.concatenate([half.correct(half.filled(255)) for half in halves])
+    assert 490 < layout.supply_ma(white, maximum=True) <= 500
+
+
+def test_a_saved_rig_reads_back_without_its_empty_ports(tmp_path):
+    path, address = tmp_path / "rig.toml", Address('\\\\.\\COM10 "ü"', 115_200)
+    save_rig(path, address, [3, 0, 7], strips=1)
+    layout = read_rig(path)
+    assert list(layout.boards.values()) == [address]
+    assert [(output.index, output.leds) for output in layout.outputs] == [(0, 3), (2, 7)]
+
+
+def test_saving_never_changes_an_existing_file(tmp_path):
+    path = tmp_path / "rig.toml"
+    save_rig(path, Address(), [3], strips=0)
+    save_rig(path, Address(), [3], strips=0)
+    edited = path.read_text() + "reverse = true\n"
+    path.write_text(edited)
+    with pytest.raises(FileError, match="was left as it is"):
+        save_rig(path, Address(), [3], strips=0)
+    assert path.read_text() == edited
+    with pytest.raises(FileError, match="cannot be written"):
+        save_rig(tmp_path / "absent" / "rig.toml", Address(), [3], strips=0)

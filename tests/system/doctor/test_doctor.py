@@ -1,0 +1,100 @@
+"""Each diagnosis, from its fault in the model."""
+
+import json
+
+import pytest
+
+from board_time import LENGTHS, SMALL, STANDARD, Bench, noise
+from iseled.doctor.wiring import examine
+from iseled.engine.batch_builder import Timing
+from iseled_sim.seddled import Chain
+from served import ServedBoard, run
+
+FAULTS = {
+    "short": lambda faults: setattr(faults, "stuck_low", True),
+    # With only the FPGA's weak pull-up, a rise takes longer than a bit.
+    "no_pull_up": lambda faults: setattr(faults, "rise_ns", 1500),
+    "no_led": lambda faults: setattr(faults, "break_after", 0),
+    "bad_replies": lambda faults: faults.corrupt(52),
+    "missing_replies": lambda faults: faults.drop(2),
+    "repeated_replies": lambda faults: faults.repeat(2),
+}
+both_kinds_of_core = pytest.mark.parametrize("config", [STANDARD, SMALL], ids=["own", "shared"])
+
+
+@both_kinds_of_core
+def test_sound_chains_give_their_count_and_bit_time_and_stay_lit(config):
+    hertz = [16e6, 11.2e6, 20.8e6, 14e6]
+    chains = [Chain(n, oscillators=[f] * n) for n, f in zip(LENGTHS, hertz, strict=True)]
+    bench = Bench(chains, config=config)
+    with bench.connect() as board:
+        board.show(frames := noise(*LENGTHS))
+    findings = examine(bench.connect())
+    assert [(f.diagnosis, f.idle_high, f.read_back) for f in findings] == [("ok", True, True)] * 4
+    assert [f.leds for f in findings] == LENGTHS and bench.colours() == frames
+    assert [f.reply_bit_ns for f in findings] == pytest.approx([8e9 / f for f in hertz], abs=8)
+
+
+@both_kinds_of_core
+@pytest.mark.parametrize("diagnosis", FAULTS)
+def test_a_fault_gets_its_diagnosis(diagnosis, config):
+    bench = Bench(config=config)
+    FAULTS[diagnosis](bench.chains[1].faults)
+    findings = examine(bench.connect())
+    assert [finding.diagnosis for finding in findings] == ["ok", diagnosis, "ok", "ok"]
+    assert findings[1].idle_high == (diagnosis != "short")
+    assert findings[1].read_back == (diagnosis not in ("short", "no_pull_up"))
+
+
+def test_a_wrong_crc_is_named():
+    bench = Bench()
+    bench.chains[2].leds[0].temperature = 0
+    bench.chains[2].faults.corrupt(45)  # turns the last data symbol into another valid one
+    (finding,) = examine(bench.connect(), [2])
+    assert "fails its CRC" in finding.advice and finding.errors.bad_replies > 0
+
+
+def test_endless_replies_are_named():
+    bench = Bench([Chain(1, oscillators=[20.8e6]), 1, 1, 1], config=SMALL)
+    bench.chains[0].faults.endless = True
+    assert examine(bench.connect(), [0])[0].diagnosis == "endless_replies"
+
+
+def test_a_break_in_a_running_chain_is_found():
+    bench = Bench([Chain(8, timeout_scale=0.02), 1, 1, 1])
+    timing = Timing(max_leds=9, deaf_seconds=0.02 * Timing().deaf_seconds)
+    bench.connect(timing=timing).scan()
+    bench.chains[0].faults.break_after = 3
+    (finding,) = examine(bench.connect(timing=timing), [0])
+    assert (finding.diagnosis, finding.leds) == ("break", 3) and "first 3 LEDs" in finding.advice
+
+
+def test_the_command_prints_a_table_or_json_and_fails_with_a_chain():
+    with ServedBoard(osc="nominal") as served:
+        served.at_rest(lambda: setattr(served.chains[3].faults, "break_after", 6))
+        assert (
+            "\n0      high  ok         5     500 ns    0       ok\n"
+            in served.iseled("doctor").stdout
+        )
+        failed = served.iseled("doctor --chain 3 --leds 8 --json", status=1)
+    report = json.loads(failed.stdout)
+    assert not report["ok"] and report["board"]["virtual"] and report["link"]["resent"] == 0
+    assert [(c["chain"], c["diagnosis"], c["leds"]) for c in report["chains"]] == [(3, "break", 6)]
+    assert "chain 3 failed" in failed.stderr
+
+
+def test_a_failure_of_the_link_is_in_the_report(tmp_path):
+    failed = run("--port", tmp_path / "absent", "doctor", "--json", status=1)
+    assert "there is no port" in json.loads(failed.stdout)["link"]["error"]
+
+
+def test_the_boards_own_leds_show_activity_and_error():
+    bench = Bench(config=SMALL)
+    assert not any(bench.virtual.lamps.values())
+    board = bench.connect(baud=12_000_000)
+    board.scan()
+    assert bench.virtual.lamps == {"heartbeat": False, "activity": True, "error": False}
+    bench.chains[0].faults.corrupt(30, reads=1)
+    board.scan()
+    bench.run(0.07)
+    assert bench.virtual.lamps == {"heartbeat": False, "activity": False, "error": True}
