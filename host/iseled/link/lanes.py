@@ -11,6 +11,7 @@ from .format import (
     GENERATIONS,
     MEASUREMENT_OFFSET,
     OPERATION_BYTES,
+    RECORDING,
     Cause,
     Op,
     operation,
@@ -85,6 +86,8 @@ class Lanes:
         self._info = info = session.info
         self.all = [Lane(index, info.queue_capacity) for index in range(info.lanes)]
         self._with_waiting: dict[Lane, None] = {}
+        #: While set, it gets the codes of the board's recorder.
+        self.on_recording: Callable[[bytes], None] | None = None
         self._reserved_events = 0
         self._listening: set[int] = set()
         # Each generation's latest user, in the order that they are to be used again.
@@ -97,7 +100,7 @@ class Lanes:
     @property
     def most_replies(self) -> int:
         """The most that one batch may collect. The rest of the slots keep other lanes going."""
-        return self._info.event_slots // 2
+        return self._info.event_slots // (8 if self.on_recording else 2)
 
     def put(self, lane: Lane, batch: Batch) -> None:
         lane.waiting.append(batch)
@@ -141,7 +144,10 @@ class Lanes:
         return lane.index % self._info.receivers
 
     def _has_event_room(self, events: int) -> bool:
-        return self._reserved_events + events <= self._session.free_event_slots
+        room = self._session.free_event_slots
+        if self.on_recording:  # the recorder may have filled the other three quarters
+            room = min(room, self._info.event_slots // 4 - 1)
+        return self._reserved_events + events <= room
 
     def _start_together(self, party: Sequence[Lane]) -> bool:
         """All or none, since a lane at the barrier holds credits that the others may need."""
@@ -175,6 +181,9 @@ class Lanes:
     def take(self, events: bytes) -> None:
         for start in range(0, len(events), EVENT_BYTES):
             event = events[start : start + EVENT_BYTES]
+            if event[0] == RECORDING and self.on_recording:
+                self.on_recording(event[1:])
+                continue
             index = event[0] & ~DONE
             if index >= len(self.all) or not self.all[index].sent:
                 raise LinkError(f"the board sent an event ({event.hex()}) unasked; connect again")
