@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 
 from ..errors import InputError
-from .canvas import BadPacket, Canvas, Receiver
+from .canvas import GATHER_SECONDS, BadPacket, Canvas, Receiver
 
 LOOPBACK = "127.0.0.1"
 
@@ -78,6 +78,40 @@ class Listener:
         self._receivers = receivers
         self._report = report
         self._reported: set[tuple[str, str]] = set()
+
+    @property
+    def frames(self) -> int:
+        return self.canvas.frames
+
+    @property
+    def stale_frames(self) -> int:
+        """Those of `frames` that a newer one replaced before `poll` returned them."""
+        return self.canvas.stale_frames
+
+    def describe(self) -> list[str]:
+        return [
+            f"Listening for {receiver.name} on {address_of(udp)} ("
+            + (
+                "loopback only; give a HOST to change that"
+                if is_loopback(udp)
+                else "open to the network"
+            )
+            + f"): {receiver.describe()}"
+            for udp, receiver in self._receivers.items()
+        ]
+
+    def packet_counts(self) -> str:
+        """A phrase for the status line."""
+        return f"{self.bad_packets} bad packets"
+
+    def summary(self) -> list[str]:
+        """Lines to print at the end."""
+        return []
+
+    def finish(self) -> bytes | None:
+        """The last frame of what has arrived: one round reads it, the next gathers it."""
+        first, second = self.poll(GATHER_SECONDS), self.poll(GATHER_SECONDS)
+        return second or first
 
     def poll(self, timeout: float) -> bytes | None:
         """Reads all that has arrived, and returns the newest frame, if that made one."""

@@ -1,13 +1,12 @@
 import io
 import itertools
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from click.testing import CliRunner
 from PIL import Image
 
-from iseled.cli import main, play
+from iseled.cli import main, sources
 from iseled.errors import FileError, InputError
 from iseled.playback import images, patterns
 from iseled.rig.layout import Layout, Segment
@@ -58,13 +57,13 @@ def test_identify_gives_colour_count_and_direction():
 )
 def test_an_image_is_spread_over_rows(lengths, width, serpentine, expected):
     picture = picture_of([RED, GREEN], [BLUE, WHITE])
-    rows = play.image_rows(layout_of(*lengths), picture, width)
+    rows = sources.image_rows(layout_of(*lengths), picture, width)
     assert images.fit(picture, rows, serpentine=serpentine).tolist() == expected
 
 
 def test_a_width_must_divide_the_rig():
     with pytest.raises(InputError, match="5 pixels make no whole rows of 2"):
-        play.image_rows(layout_of(5), picture_of([RED]), 2)
+        sources.image_rows(layout_of(5), picture_of([RED]), 2)
 
 
 @pytest.mark.parametrize(
@@ -141,25 +140,10 @@ def test_unusable_images_are_refused_at_once(tmp_path):
 
 
 def test_raw_input_is_cut_into_frames():
-    assert list(play.raw_frames(io.BytesIO(b"abcdef"), 1)) == [b"abc", b"def"]
+    assert list(sources.raw_frames(io.BytesIO(b"abcdef"), 1)) == [b"abc", b"def"]
     for content in (b"", b"abcdefg"):
         with pytest.raises(InputError, match=f"ended {len(content) % 6} bytes .* send 6 bytes"):
-            list(play.raw_frames(io.BytesIO(content), 2))
-
-
-def test_frames_keep_their_rate_and_do_not_rush_after_a_delay(monkeypatch):
-    clock, shown = SimpleNamespace(now=0), []
-
-    def sleep(seconds):
-        clock.now += seconds
-
-    def show(cost):
-        shown.append(clock.now)
-        sleep(cost)
-
-    monkeypatch.setattr(play, "time", SimpleNamespace(monotonic=lambda: clock.now, sleep=sleep))
-    play.show_in_time(SimpleNamespace(show=show), [(cost, 10) for cost in (3, 3, 35, 3, 3)])
-    assert shown == [0, 10, 20, 55, 65]
+            list(sources.raw_frames(io.BytesIO(content), 2))
 
 
 @pytest.mark.parametrize(

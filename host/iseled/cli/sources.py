@@ -1,0 +1,126 @@
+"""The options of `play` that say what it shows, and the way from them to frames."""
+
+import itertools
+import os
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO
+
+import click
+from PIL import Image
+
+from ..errors import InputError
+from ..pixels import Pixels
+from ..playback import images, patterns
+from ..rig.layout import Layout
+from .bundles import bundled
+from .outputs import Number
+
+DEFAULT_FPS = 30
+
+#: A frame, and the seconds until the next.
+Timed = tuple[Pixels, float]
+
+
+def raw_frames(stream: BinaryIO, pixels: int) -> Iterator[bytes]:
+    size = 3 * pixels
+    frame = stream.read(size)
+    while len(frame) == size:
+        yield frame
+        if not (frame := stream.read(size)):
+            return
+    raise InputError(
+        f"the input ended {len(frame)} bytes into a frame; "
+        f"send {size} bytes a frame, 3 for each of the rig's {pixels} pixels"
+    )
+
+
+def image_rows(layout: Layout, picture: Image.Image, width: int | None) -> list[int]:
+    """The lengths of the rows that a picture is spread over."""
+    if width is None and picture.width * picture.height == layout.pixels:
+        width = picture.width
+    if width is None:
+        return [output.leds for output in layout.outputs]
+    if layout.pixels % width:
+        raise InputError(f"{layout.pixels} pixels make no whole rows of {width}; correct --width")
+    return [width] * (layout.pixels // width)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source:
+    """What to play. What is wrong with it is raised at once, before any board is opened."""
+
+    source: str
+    fps: float | None
+    limit: int | None
+    width: int | None
+    serpentine: bool
+
+    def __post_init__(self) -> None:
+        if self._is_file:
+            if not os.path.exists(self.source):
+                known = ", ".join(patterns.PATTERNS)
+                raise InputError(
+                    f"'{self.source}' is no file and no pattern; check the path, or use {known}"
+                )
+            images.read_pictures(Path(self.source))
+        elif self.width or self.serpentine:
+            raise InputError("--width and --serpentine are for images; leave them out")
+        elif self.source == "-" and sys.stdin is None:
+            raise InputError("standard input is closed; pipe the frames into it")
+
+    @property
+    def _is_file(self) -> bool:
+        return self.source != "-" and self.source not in patterns.PATTERNS
+
+    def legend(self, layout: Layout) -> list[str]:
+        """Lines to print before the first frame."""
+        return [
+            f"{output}: {patterns.identity_colour(position)} with {position + 1} bright, "
+            f"pixels {span.start} to {span.stop - 1}"
+            for position, (output, span) in enumerate(layout.spans.items())
+            if self.source == "identify"
+        ]
+
+    def frames(self, layout: Layout) -> Iterator[Timed]:
+        """Taking the next frame blocks while standard input has none."""
+        period = 1 / (self.fps or DEFAULT_FPS)
+        frames: Iterator[Timed]
+        if self._is_file:
+            frames = (
+                (
+                    images.fit(
+                        picture, image_rows(layout, picture, self.width), serpentine=self.serpentine
+                    ),
+                    period if self.fps else seconds,
+                )
+                for picture, seconds in images.read_pictures(Path(self.source))
+            )
+        elif self.source == "-":
+            frames = ((frame, period) for frame in raw_frames(sys.stdin.buffer, layout.pixels))
+        else:
+            pattern = patterns.PATTERNS[self.source]
+            frames = ((pattern(layout, step), period) for step in itertools.count())
+        return itertools.islice(frames, self.limit)
+
+
+_OPTIONS = [
+    click.argument("source"),
+    click.option(
+        "--fps",
+        type=Number(0.001, 100_000),
+        help=f"Frames a second.  [default: {DEFAULT_FPS}, or an animation's own]",
+    ),
+    click.option(
+        "--frames", "limit", type=click.IntRange(1, 1 << 30), help="Stop after this many."
+    ),
+    click.option(
+        "--width", type=click.IntRange(1), help="For images: the pixels in a row of the rig."
+    ),
+    click.option("--serpentine", is_flag=True, help="For images: every other row runs backwards."),
+]
+
+#: Gives a command these options, and passes them on as its argument `source`.
+playing = bundled("source", Source, _OPTIONS)
