@@ -1,5 +1,8 @@
 """Drives ISELED chains and clocked LED strips through an FPGA board. See docs/library.md."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from .board import Board, connect
 from .chain import Chain
 from .errors import (
@@ -16,8 +19,22 @@ from .errors import (
     NoBoard,
     PortError,
 )
-from .rig import open_rig
 from .strip import Strip
+
+if TYPE_CHECKING:
+    from .rig import open_rig
+else:
+
+    def __getattr__(name):
+        """Loads the rig layer only for a program that uses it."""
+        if name not in ("open_rig", "rig"):
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        rig = import_module(".rig", __name__)
+        return rig if name == "rig" else rig.open_rig
+
+    def __dir__():
+        return sorted({*globals(), *__all__})
+
 
 __all__ = [
     "Board",

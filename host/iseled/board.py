@@ -3,16 +3,19 @@
 import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from types import TracebackType
 from typing import Self, TypeVar
 
 from . import chain, strip
 from .counters import Counters
-from .engine.batch_builder import BatchBuilder, Timing
+from .engine import commands, scanning
+from .engine.batch_builder import BatchBuilder
 from .engine.chain_output import ChainOutput
 from .engine.engine import Engine
 from .engine.output import Output, Procedure, Task
-from .engine.strip_output import StripOutput
+from .engine.refresh import as_period
+from .engine.timing import Timing
 from .errors import ChainError, InputError
 from .link.format import BAUD_RATES, DEFAULT_BAUD, MAX_PAUSE_BITS, Op
 from .link.ports import find_port, open_port
@@ -23,6 +26,7 @@ from .protocol.profile import Profile, load_profile
 
 T = TypeVar("T")
 
+PACES = ("fixed", "fitted")
 _LONGEST_PAUSE_PERCENT = 100 * MAX_PAUSE_BITS // line.COMMAND.length(crc=True)
 
 
@@ -37,34 +41,28 @@ class Board:
     """Get it from `connect`. Several threads may use it at once."""
 
     def __init__(
-        self, transport: Transport, *, profile: Profile, pause: float, timing: Timing
+        self,
+        transport: Transport,
+        *,
+        profile: Profile,
+        pause: float,
+        timing: Timing,
+        pace: str = "fixed",
+        refresh: float = 0,
     ) -> None:
-        self._engine = engine = Engine(transport)
+        self._engine = engine = Engine(transport, profile=profile, timing=timing)
         info, lanes = engine.info, engine.lanes.all
-        self._chains = [
-            ChainOutput(
-                lane,
-                info=info,
-                profile=profile,
-                virtual=engine.session.virtual,
-                timing=timing,
-                most_replies=engine.lanes.most_replies,
-            )
-            for lane in lanes[: info.chains]
-        ]
-        half_period = strip.half_period(info, strip.DEFAULT_CLOCK_HZ)
-        self._strips = [
-            StripOutput(lane, info=info, half_period=half_period) for lane in lanes[info.chains :]
-        ]
+        self._chains, self._strips = engine.chains, engine.strips
         self.chains = tuple(chain.Chain(engine, output) for output in self._chains)
         self.clocked = tuple(strip.Strip(engine, output) for output in self._strips)
 
-        pace = BatchBuilder(info)
+        pauses = BatchBuilder(info)
         for crc in (False, True):
-            pace.add(Op.PACE, crc << 7 | line.pause_bits(pause, crc=crc))
-        pace.wait(0)
+            pauses.add(Op.PACE, crc << 7 | line.pause_bits(pause, crc=crc))
+        pauses.wait(0)
         with transport.access():
-            engine.lanes.put(lanes[0], pace.batch())
+            engine.lanes.put(lanes[0], pauses.batch())
+        engine.set_refresh(refresh)
 
     @property
     def virtual(self) -> bool:
@@ -105,11 +103,7 @@ class Board:
     def _side_by_side(
         self, chains: Iterable[int] | None, procedure: Callable[[ChainOutput], Procedure[T]]
     ) -> list[Task[T]]:
-        outputs = self._chains
-        if chains is not None:
-            outputs = [outputs[self._chain(index).index] for index in chains]
-        with self._engine.transport.access():
-            return self._engine.run([(output, procedure(output)) for output in outputs])
+        return self._engine.side_by_side(chains, procedure)
 
     def scan(self, *, reset: bool = False, chains: Iterable[int] | None = None) -> list[int]:
         """Counts the LEDs of the chains, side by side. Only `reset` turns lit LEDs dark.
@@ -117,7 +111,7 @@ class Board:
         A chain that has lost power is enumerated and painted again. One that cannot be used
         counts 0, and its `fault` says why.
         """
-        tasks = self._side_by_side(chains, lambda output: output.scan(reset=reset))
+        tasks = self._engine.side_by_side(chains, partial(scanning.scan, reset=reset))
         return [task.result() for task in tasks]
 
     def show(
@@ -145,7 +139,7 @@ class Board:
         errors = []
         with self._engine.transport.access():
             self._engine.run(
-                (each, each.ensure_scanned()) for each in pictures if each.leds is None
+                (each, scanning.ensure_scanned(each)) for each in pictures if each.leds is None
             )
             for output, pixels in pictures.items():
                 try:
@@ -160,7 +154,7 @@ class Board:
         self, chains: Iterable[int] | None = None
     ) -> Sequence[list[int] | ChainError]:
         """Reads the chains side by side. One that fails gives its error in place of the counts."""
-        tasks = self._side_by_side(chains, lambda output: output.read(output.command("read_temp")))
+        tasks = self._engine.side_by_side(chains, commands.read_temperature)
         return [task.result_or_error() for task in tasks]
 
     def counters(self) -> Counters:
@@ -170,6 +164,11 @@ class Board:
         )
 
 
+def engine_of(board: Board) -> Engine:
+    """For the tools in this package, which need more of a board than programs do."""
+    return board._engine
+
+
 def connect(
     port: str | os.PathLike[str] | None = None,
     *,
@@ -177,11 +176,14 @@ def connect(
     profile: Profile | str | os.PathLike[str] | None = None,
     pause: float = line.DEFAULT_PAUSE_PERCENT,
     max_leds: int = line.MAX_LEDS,
+    pace: str = "fixed",
+    refresh: float = 0,
 ) -> Board:
     """Opens a serial port or a pyserial URL; by default `ISELED_PORT`, or the only known board.
 
     `profile` is a file or "simulation". `pause` follows each command, in percent of its length.
-    `max_leds` is the longest chain that a scan waits for.
+    `max_leds` is the longest chain that a scan waits for. `pace` is "fixed", or "fitted" to the
+    LEDs' measured speed. With `refresh`, every LED is written again once in that many seconds.
     """
     if baud not in BAUD_RATES:
         rates = ", ".join(map(str, sorted(BAUD_RATES)))
@@ -192,13 +194,18 @@ def connect(
         raise InputError(
             f"the pause is {pause!r}; give {line.MIN_PAUSE_PERCENT} to {_LONGEST_PAUSE_PERCENT} %"
         )
+    if pace not in PACES:
+        raise InputError(f"the pace is {pace!r}; give one of: {', '.join(PACES)}")
+    refresh = as_period(refresh)
     timing = Timing(max_leds=whole_number(max_leds, "max_leds", 1, line.MAX_LEDS))
     if not isinstance(profile, Profile):
         profile = load_profile(profile)
     name = find_port() if port is None else os.fspath(port)
     transport = SerialTransport(open_port(name, int(baud)), name, int(baud))
     try:
-        return Board(transport, profile=profile, pause=pause, timing=timing)
+        return Board(
+            transport, profile=profile, pause=pause, timing=timing, pace=pace, refresh=refresh
+        )
     except BaseException:
         transport.close()
         raise

@@ -6,6 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from .engine import commands, scanning
 from .engine.batch_builder import Request
 from .engine.chain_output import ChainOutput
 from .engine.engine import Engine
@@ -27,7 +28,7 @@ def offers_celsius(profile: Profile, *, virtual: bool) -> bool:
 
 def change_to(output: ChainOutput, pixels: PixelArray, *, full: bool) -> Callable[[], None]:
     """Checks a frame against a scanned chain, and returns what makes it the wanted picture."""
-    if len(pixels) and len(pixels) > output.require_leds():
+    if len(pixels) > output.expected_leds and len(pixels) > output.require_leds():
         raise InputError(
             f"chain {output.lane.index} has {output.leds} LEDs, but got {len(pixels)} pixels; "
             "give fewer, or scan again"
@@ -69,7 +70,7 @@ class Chain:
 
     def _scan_once(self) -> None:
         if self.leds is None:
-            self._run(self._output.ensure_scanned())
+            self._run(scanning.ensure_scanned(self._output))
 
     def _require_leds(self) -> int:
         self._scan_once()
@@ -98,7 +99,7 @@ class Chain:
 
     def read_temperature(self) -> list[int]:
         """Each LED's raw count, which falls as it warms."""
-        return self._run(self._output.read(self._output.command("read_temp")))
+        return self._run(commands.read_temperature(self._output))
 
     def read_celsius(self) -> list[float]:
         """Needs `read_param`, with a field `parameter`, in the profile."""
@@ -121,11 +122,11 @@ class Chain:
             remedy = "give a led or a group, not both" if addressed else "it goes to all LEDs"
             raise InputError(f"{known.name} cannot be addressed like that; {remedy}")
         if known.kind in (Kind.READ, Kind.PING):
-            return self._run(output.read(known, fields))
+            return self._run(commands.read(output, known, fields))
         if known.kind == Kind.INIT:
-            self._run(output.initialise(known, fields))
+            self._run(scanning.initialise(output, known, fields))
         elif not addressed:
-            self._run(output.reset())
+            self._run(scanning.reset(output))
         else:
             address = 0
             if group is not None:
@@ -135,7 +136,8 @@ class Chain:
                 address = self._checked(led) + 1
             hit = slice(None) if led is None else slice(address - 1, address)
             request = output.request(known, address=address, fields=fields)
-            self._run(output.write(request, recolours=hit if known.name == "set_rgb" else None))
+            recolours = hit if known.name == "set_rgb" else None
+            self._run(commands.write(output, request, recolours=recolours))
         return []
 
     def send_raw(
@@ -160,4 +162,4 @@ class Chain:
                 "a raw instruction can overwrite an LED's calibration for good; "
                 "if you know what it does, force it"
             )
-        return self._run(self._output.raw(request, listen=listen))
+        return self._run(commands.raw(self._output, request, listen=listen))

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import ImageColor
 
 from .errors import InputError
 
@@ -56,6 +55,8 @@ def as_colour(colour: Colour) -> PixelArray:
         elif "," in colour and "(" not in colour:
             triple = [int(part) for part in colour.split(",")]
         else:
+            from PIL import ImageColor
+
             triple = list(ImageColor.getrgb(colour.strip()))
         pixel: PixelArray = as_pixels([triple])[0]
     except (ValueError, TypeError) as error:

@@ -1,30 +1,18 @@
 """One strip of clocked, two-wire LEDs."""
 
-import math
 from collections.abc import Callable, Iterable
 from functools import partial
 
 import numpy as np
 
 from .engine.engine import Engine
-from .engine.strip_output import FULL_DIM, StripOutput
+from .engine.strip_output import DEFAULT_CLOCK_HZ as DEFAULT_CLOCK_HZ
+from .engine.strip_output import FULL_DIM, StripOutput, half_period
 from .errors import InputError
-from .link.format import MAX_ARGUMENT, BoardInfo
 from .pixels import Colour, Pixels, as_colour, as_pixels, whole_number
 
 PARTS = ("brightek", "apa102", "sk9822")
 MAX_LEDS = 1_000_000
-DEFAULT_CLOCK_HZ = 4_000_000
-
-# From Brightek's datasheet. Its 30 ns for each phase of the clock follow from this.
-_FASTEST_CLOCK_HZ = 15_000_000
-
-
-def half_period(info: BoardInfo, clock_hz: int) -> int:
-    """In cycles, for the fastest clock that is no faster than `clock_hz`."""
-    slowest = math.ceil(info.clock_hz / 2 / MAX_ARGUMENT)
-    clock_hz = whole_number(clock_hz, "the clock rate in Hz", slowest, _FASTEST_CLOCK_HZ)
-    return math.ceil(info.clock_hz / 2 / clock_hz)
 
 
 def change_to(output: StripOutput, pixels: Pixels, dim: int | None = None) -> Callable[[], None]:

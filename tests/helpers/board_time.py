@@ -5,7 +5,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from iseled import Board
-from iseled.engine.batch_builder import DEAF_SECONDS, Timing
+from iseled.engine.timing import DEAF_SECONDS, Timing
 from iseled.link.transport import Transport
 from iseled.protocol.profile import load_profile
 from iseled_gateware import CoreConfig
@@ -77,11 +77,15 @@ class Bench:
         self.virtual = VirtualBoard(config, self.chains, self.strips, **options)
         self.transport = None
 
-    def connect(self, *, baud=3_000_000, profile=None, pause=43, timing=None, **transport_options):
+    def connect(
+        self, *, baud=3_000_000, profile=None, pause=43, timing=None, limit_seconds=60, **options
+    ):
         self.virtual.set_baud(baud)
-        self.transport = SteppingTransport(self.virtual, baud, **transport_options)
+        self.transport = SteppingTransport(self.virtual, baud, limit_seconds=limit_seconds)
         timing = timing or short_timing(self.chains)
-        return Board(self.transport, profile=load_profile(profile), pause=pause, timing=timing)
+        return Board(
+            self.transport, profile=load_profile(profile), pause=pause, timing=timing, **options
+        )
 
     def run(self, seconds):
         """Lets board time pass without a host."""

@@ -4,15 +4,22 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
-from ..errors import IseledError
+from ..errors import InputError, IseledError
 from ..link.format import OPERATION_BYTES
 from ..link.greeting import Greeting
 from ..link.lanes import Lanes
 from ..link.runs import LARGEST_BATCH, WORD_BYTES
 from ..link.session import Session
 from ..link.transport import Transport
+from ..pixels import whole_number
 from ..protocol import line
+from ..protocol.profile import Profile
+from . import scanning
+from .chain_output import ChainOutput
 from .output import Output, Procedure, Task
+from .refresh import as_period
+from .strip_output import StripOutput
+from .timing import Timing
 
 T = TypeVar("T")
 
@@ -25,9 +32,12 @@ _CHAIN_BYTES_PER_SECOND = WORD_BYTES * 1e9 / (_COMMAND_BITS * line.BIT_NS)
 
 
 class Engine:
-    """Call its methods inside `transport.access()`."""
+    """`side_by_side`, `start_check` and `set_refresh` are for the tools, from any thread.
 
-    def __init__(self, transport: Transport) -> None:
+    Call the other methods inside `transport.access()`.
+    """
+
+    def __init__(self, transport: Transport, *, profile: Profile, timing: Timing) -> None:
         self.transport = transport
         with transport.access():
             transport.peer = greeting = Greeting(
@@ -40,7 +50,47 @@ class Engine:
             self._lead_bytes = min(_LEAD_BYTES, 4 * self.info.queue_capacity)
             # The outputs with a waiting picture, grouped by the call that gave it to them.
             self._groups: list[list[Output]] = []
+            info, lanes = self.info, self.lanes
+            self.chains = [
+                ChainOutput(
+                    lane,
+                    lanes=lanes,
+                    info=info,
+                    profile=profile,
+                    virtual=self.session.virtual,
+                    timing=timing,
+                )
+                for lane in lanes.all[: info.chains]
+            ]
+            self.strips = [StripOutput(lane, info=info) for lane in lanes.all[info.chains :]]
+            self.refresh_seconds = 0.0
             transport.peer = self
+
+    def chain(self, index: int) -> ChainOutput:
+        return self.chains[whole_number(index, "the chain", 0, len(self.chains) - 1)]
+
+    def side_by_side(
+        self, chains: Iterable[int] | None, procedure: Callable[[ChainOutput], Procedure[T]]
+    ) -> list[Task[T]]:
+        """Runs a procedure on each of the chains, or on all, until all have ended."""
+        if chains is not None and not isinstance(chains, Iterable):
+            raise InputError(
+                f"the chains are {chains!r}; give a list of their numbers, such as [0]"
+            )
+        outputs = self.chains if chains is None else [self.chain(index) for index in chains]
+        with self.transport.access():
+            return self.run([(output, procedure(output)) for output in outputs])
+
+    def start_check(self, chain: int, *, restart_short: bool = False) -> Task[int]:
+        """Counts one chain between two of its frames, and revives it if need be. Does not wait."""
+        output = self.chain(chain)
+        with self.transport.access():
+            return self.start(output, scanning.check(output, restart_short=restart_short))
+
+    def set_refresh(self, seconds: float) -> None:
+        """Has every LED written again once in this time. 0 turns that off."""
+        with self.transport.access():
+            self.refresh_seconds = as_period(seconds)
 
     def outgoing(self, now: float) -> bytes:
         self._paint_what_is_due()

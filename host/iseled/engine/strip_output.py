@@ -5,10 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..link.format import BoardInfo, Op
+from ..link.format import MAX_ARGUMENT, BoardInfo, Op
 from ..link.lanes import Batch, Lane
 from ..link.runs import WORD_BYTES, pack_runs
-from ..pixels import PixelArray
+from ..pixels import PixelArray, whole_number
 from .batch_builder import BatchBuilder
 from .output import Output
 
@@ -17,15 +17,25 @@ _DISPLAY, _SLEEP = 0b111_00000, 0b101_00000
 _WAKE_UP_SECONDS = 1e-3
 # Each LED delays the data by half a clock, so one word of the end frame serves 64.
 _LEDS_PER_END_WORD = 64
+DEFAULT_CLOCK_HZ = 4_000_000
+# From Brightek's datasheet. Its 30 ns for each phase of the clock follow from this.
+_FASTEST_CLOCK_HZ = 15_000_000
+
+
+def half_period(info: BoardInfo, clock_hz: int) -> int:
+    """In cycles, for the fastest clock that is no faster than `clock_hz`."""
+    slowest = math.ceil(info.clock_hz / 2 / MAX_ARGUMENT)
+    clock_hz = whole_number(clock_hz, "the clock rate in Hz", slowest, _FASTEST_CLOCK_HZ)
+    return math.ceil(info.clock_hz / 2 / clock_hz)
 
 
 class StripOutput(Output):
-    def __init__(self, lane: Lane, *, info: BoardInfo, half_period: int) -> None:
+    def __init__(self, lane: Lane, *, info: BoardInfo) -> None:
         super().__init__(lane)
         self.part = "brightek"
         self.order = "bgr"
         self.dim = FULL_DIM
-        self.half_period = half_period
+        self.half_period = half_period(info, DEFAULT_CLOCK_HZ)
         self.pixels: PixelArray = np.zeros((0, 3), np.uint8)
         self.asleep = np.zeros(0, np.bool_)
         self._info = info

@@ -4,7 +4,7 @@ import pytest
 
 from board_time import LENGTHS, SMALL, STANDARD, Bench, noise
 from iseled import ChainError, Fault
-from iseled.engine.batch_builder import Timing
+from iseled.engine.timing import Timing
 from iseled_sim.seddled import Chain
 
 BAD = 3

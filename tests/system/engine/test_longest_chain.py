@@ -1,5 +1,5 @@
 from board_time import Bench, noise
-from iseled.engine.batch_builder import Timing
+from iseled.engine.timing import Timing
 from iseled_gateware import CoreConfig
 from iseled_sim.seddled import Chain
 

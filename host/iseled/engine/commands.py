@@ -1,0 +1,105 @@
+"""Procedures that send one command to a chain: a write, a read, or a raw frame."""
+
+from collections.abc import Mapping
+
+from ..errors import ChainError, Fault
+from ..link.format import MAX_ARGUMENT, Op
+from ..protocol.profile import Command, Kind
+from .batch_builder import BatchBuilder, Request
+from .chain_output import ChainOutput
+from .listening import Heard, collect_replies
+from .output import Procedure
+from .scanning import ATTEMPTS, PASSING, ensure_scanned, scan
+
+
+def write(
+    chain: ChainOutput, request: Request, *, recolours: slice | None = None
+) -> Procedure[None]:
+    if recolours:
+        chain.framebuffer.forget(recolours)
+    builder = BatchBuilder(chain.info)
+    builder.send(request._replace(crc=request.crc and chain.crc))
+    builder.wait(0)
+    yield builder.batch()
+
+
+def read(
+    chain: ChainOutput, command: Command, fields: Mapping[str, int] | None = None
+) -> Procedure[list[int]]:
+    """The data of every reply, first LED first."""
+    request = chain.request(command, fields=fields)
+    yield from ensure_scanned(chain)
+    if not chain.leds and chain.fault and chain.fault.fault != Fault.EMPTY:
+        yield from scan(chain, reset=False)
+    leds = chain.require_leds()
+    expected = range(leds, leds - 1 if command.kind == Kind.PING else 0, -1)
+    # Any other read may change what it reads, so its failure is the caller's to know of.
+    attempts = ATTEMPTS if command.name == "read_temp" else 1
+    values: list[int] = []
+    while len(values) < len(expected):
+        page = slice(len(values), len(values) + chain.lanes.most_replies)
+        values += yield from _read_page(chain, request, expected, page, attempts)
+    chain.fault = None
+    return values[::-1]
+
+
+def _read_page(
+    chain: ChainOutput, request: Request, expected: range, page: slice, attempts: int
+) -> Procedure[list[int]]:
+    leds = expected[0]
+    seconds = chain.timing.first_reply_seconds(leds)
+    for _ in range(attempts):
+        heard = yield from collect_replies(
+            chain.info, request._replace(crc=chain.crc), seconds, expected=expected, keep=page
+        )
+        if not chain.note(heard).fault:
+            return [data for _, data in heard.replies]
+        if heard.fault == Fault.EMPTY:
+            heard = yield from _revive(chain, leds)
+        elif heard.fault not in PASSING:
+            chain.leds = 0
+            chain.framebuffer.distrust()
+            break
+    chain.fault = chain.error(heard)
+    raise chain.fault
+
+
+def _revive(chain: ChainOutput, leds: int) -> Procedure[Heard]:
+    """Returns only if the chain is whole again."""
+    yield from scan(chain, reset=False)
+    if (found := chain.require_leds()) < leds:
+        detail = f"only the first {found} of its {leds} LEDs answer; check the wire after them"
+        chain.fault = ChainError(chain.lane.index, Fault.BROKEN, detail)
+        raise chain.fault
+    return Heard(
+        fault=Fault.MISSING_REPLY,
+        detail="its LEDs are there, but did not answer this command; try it again",
+    )
+
+
+def raw(chain: ChainOutput, request: Request, *, listen: bool) -> Procedure[list[tuple[int, int]]]:
+    """Afterwards nothing is known of the chain."""
+    chain.framebuffer.forget()
+    chain.leds = None
+    builder = BatchBuilder(chain.info)
+    if not listen:
+        builder.send(request)
+        builder.wait(chain.timing.reset_seconds)
+        yield builder.batch()
+        return []
+    builder.ask(request, chain.timing.first_reply_seconds(init=True))
+    collect = Op.COLLECT_CRC if request.crc else Op.COLLECT
+    heard = builder.listen(collect, min(chain.lanes.most_replies, MAX_ARGUMENT))
+    rest = builder.listen(Op.DRAIN, MAX_ARGUMENT)
+    yield builder.batch()
+    if heard.cause:
+        detail = f"reply {len(heard.replies) + 1} is bad ({heard.cause.name.lower()})"
+        raise ChainError(chain.lane.index, Fault.CORRUPT_REPLY, f"{detail}; check --no-crc")
+    if rest.remaining < MAX_ARGUMENT:
+        detail = f"more than {len(heard.replies)} replies came; read them through a profile"
+        raise ChainError(chain.lane.index, Fault.ENDLESS_REPLY, detail)
+    return heard.replies
+
+
+def read_temperature(chain: ChainOutput) -> Procedure[list[int]]:
+    return read(chain, chain.command("read_temp"))
