@@ -1,272 +1,62 @@
-"""Measures the rates of docs/performance.md, and prints each beside its limit.
+"""Measures the figures of docs/performance.md, and prints each beside its limit."""
 
-Board time is taken at the pins, with the real host library, the core of the board's bitstream,
-random pixels and an FTDI's latency timer. Name cases to run only those.
-"""
-
+import argparse
+import importlib
+import inspect
 import sys
-import time
-import tracemalloc
-from dataclasses import dataclass
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
 
-import numpy as np
+sys.path.append(str(Path(__file__).parents[1] / "helpers"))
 
-import benchmark_decode
-from board_time import Bench, SteppingTransport
-from iseled import Board
-from iseled.engine.batch_builder import Timing
-from iseled.protocol.profile import load_profile
-from iseled_platforms.boards import BOARDS
-from iseled_sim.clocked import Strip
-from iseled_sim.seddled import Chain
-from scripted_board import ScriptedBoard
-
-CHAIN_LIMIT = 16_263
-SET_RGB, READ_TEMP, INIT = 0x4, 0x8, 0x9
-# From the datasheets, in seconds.
-COMMAND, REPLY, FORWARDING = 43e-6, 30.5e-6, 4e-6
-
-rng = np.random.default_rng(1)
-
-
-@dataclass
-class Result:
-    case: str
-    measured: str
-    limit: str
-    reached: bool
-
-
-def share_of(case, rate, limit, percent):
-    measured = f"{rate:,.0f} px/s, {100 * rate / limit:.1f} %"
-    return Result(case, measured, f"{percent} % of {limit:,.0f}", rate >= limit * percent / 100)
-
-
-def noise(leds):
-    return rng.integers(0, 256, (leds, 3), np.uint8)
-
-
-def bench_of(name, lengths, *, latency_ms, strips=()):
-    config = BOARDS[name].config(chains=len(lengths), clocked=len(strips))
-    return Bench(lengths, config=config, strips=list(strips), osc="nominal", latency_ms=latency_ms)
-
-
-def pixel_rate(logs):
-    """Each chain is timed from the start of its second frame to the start of its last."""
-    rate = 0
-    for log in logs:
-        pixels = [command for command in log if command.instruction == SET_RGB]
-        _, first, *_, last = (n for n, command in enumerate(pixels) if command.address == 1)
-        rate += (last - first) / (pixels[last].start_ns - pixels[first].start_ns) * 1e9
-    return rate
-
-
-def play(bench, board, lengths, frames):
-    for _ in range(frames):
-        pictures = [noise(leds) if leds else None for leds in lengths]
-        board.show(pictures)
-    board.flush()
-    for held, picture in zip(bench.colours(), pictures, strict=True):
-        assert picture is None or held == picture.tolist()
-
-
-def streamed_rate(name, lengths, *, baud, latency_ms, frames):
-    bench = bench_of(name, lengths, latency_ms=latency_ms)
-    board = bench.connect(baud=baud)
-    assert board.scan() == lengths
-    logs = bench.log_commands()
-    play(bench, board, lengths, frames)
-    return pixel_rate(logs)
-
-
-def one_chain():
-    rate = streamed_rate("icebreaker", [1000], baud=3_000_000, latency_ms=1, frames=8)
-    yield share_of("1 × 1,000, 3 Mbaud, 1 ms", rate, CHAIN_LIMIT, 99)
-
-
-def many_chains():
-    for baud, latency_ms, frames, limit, percent in (
-        (12_000_000, 1, 30, 24 * CHAIN_LIMIT, 95),
-        (12_000_000, 16, 40, 24 * CHAIN_LIMIT, 90),
-        (3_000_000, 1, 10, 100_000, 95),
-    ):
-        case = f"24 × 100, {baud // 10**6} Mbaud, {latency_ms} ms"
-        options = {"baud": baud, "latency_ms": latency_ms, "frames": frames}
-        yield share_of(case, streamed_rate("icebreaker", [100] * 24, **options), limit, percent)
-
-
-def hx8k():
-    rate = streamed_rate("hx8k", [100] * 64, baud=12_000_000, latency_ms=1, frames=16)
-    yield share_of("HX8K, 64 × 100, 12 Mbaud, 1 ms", rate, 400_000, 90)
-
-
-def frame_rates():
-    for name, chains, leds in (
-        ("icebreaker", 1, 100),
-        ("icestick", 4, 100),
-        ("icebreaker", 8, 30),
-        ("icebreaker", 8, 300),
-        ("icebreaker", 24, 100),
-        ("icebreaker", 24, 300),
-        ("hx8k", 64, 30),
-    ):
-        for baud in (3_000_000, 12_000_000):
-            rate = streamed_rate(name, [leds] * chains, baud=baud, latency_ms=1, frames=8)
-            case = f"{name}, {chains} × {leds}, {baud // 10**6} Mbaud, 1 ms"
-            yield Result(case, f"{rate / chains / leds:.1f} frames/s", "none", True)
-
-
-def unequal():
-    lengths = [100 - 3 * n for n in range(24)]
-    dead, read = 5, 2
-
-    def rate_of_others(troubled):
-        bench = bench_of("icebreaker", lengths, latency_ms=1)
-        board = bench.connect(baud=12_000_000, timing=Timing(max_leds=100))
-        board.scan()
-        logs = bench.log_commands()
-        engine, outputs = board._engine, board._chains
-        if troubled:
-            bench.chains[dead].faults.break_after = 0
-            engine.start(outputs[dead], outputs[dead].scan(reset=False))
-            for _ in range(50):
-                engine.start(outputs[read], outputs[read].read(outputs[read].command("read_temp")))
-
-        for _ in range(30):
-            board.show([noise(leds) for leds in lengths])
-        others = [n for n in range(24) if n not in (dead, read)]
-        bench.transport.wait(
-            lambda: not any(outputs[n].unpainted or outputs[n].lane.backlog for n in others)
-        )
-        if troubled:
-            assert sum(command.instruction == READ_TEMP for command in logs[read]) > 10
-            assert outputs[read].tasks and outputs[dead].tasks, "the trouble ended early"
-        return pixel_rate([logs[n] for n in others])
-
-    slower = 100 * (1 - rate_of_others(True) / rate_of_others(False))
-    case = "24 unequal, one dead and one being read"
-    yield Result(case, f"the others slow by {slower:.1f} %", "5 %", slower < 5)
-
-
-def reading():
-    leds, chains, baud = 100, 24, 12_000_000
-    bench = bench_of("icebreaker", [leds] * chains, latency_ms=0)
-    board = bench.connect(baud=baud, timing=Timing())
-    logs = bench.log_commands()
-
-    def within(case, started, limit):
-        seconds = bench.virtual.now_ns / 1e9 - started
-        measured = f"{seconds * 1e3:.2f} ms, {seconds / limit:.2f} times"
-        return Result(case, measured, f"1.3 times {limit * 1e3:.2f} ms", seconds <= 1.3 * limit)
-
-    called = bench.virtual.now_ns
-    assert board.scan(reset=True) == [leds] * chains
-    first_init = min(c.start_ns for log in logs for c in log if c.instruction == INIT) / 1e9
-    datasheet = leds * (COMMAND + REPLY + 2 * FORWARDING)
-    yield within("enumerating 24 × 100, from Init to the result", first_init, datasheet)
-    whole_ms = (bench.virtual.now_ns - called) / 1e6
-    yield Result("the same with the Resets before it", f"{whole_ms:.2f} ms", "none", True)
-
-    started = bench.virtual.now_ns / 1e9
-    assert board.read_temperatures() == bench.temperatures()
-    datasheet = COMMAND + REPLY + 2 * leds * FORWARDING + (leds - 1) * 1.43 * REPLY
-    link = chains * leds * 4 * 10 / baud
-    yield within("reading 24 × 100, from call to result", started, max(datasheet, link))
-
-
-def strip():
-    for baud, clock_hz in ((12_000_000, 9_000_000), (3_000_000, 3_600_000)):
-        model = Strip(1000)
-        bench = bench_of("icebreaker", [1], latency_ms=1, strips=[model])
-        board = bench.connect(baud=baud)
-        board.clocked[0].configure(clock_hz=clock_hz)
-        board.clocked[0].show(noise(1000))
-        board.flush()
-        started_ns, frames = bench.virtual.now_ns, 30
-        for _ in range(frames):
-            board.clocked[0].show(picture := noise(1000))
-        board.flush()
-        assert bench.state()["clocked"] == [picture.tolist()]
-        rate = frames * 1000 / (bench.virtual.last_output_ns - started_ns) * 1e9
-        case = f"a strip of 1,000, {clock_hz / 1e6:g} MHz, {baud // 10**6} Mbaud, 1 ms"
-        yield share_of(case, rate, min(clock_hz / 32, baud / 30), 95)
-
-
-def empty_ports():
-    for name, chains in (("icebreaker", 24), ("icestick", 4), ("hx8k", 64)):
-        bench = bench_of(name, [Chain(0) for _ in range(chains)], latency_ms=16)
-        board = bench.connect(timing=Timing())
-        assert board.scan() == [0] * chains
-        seconds = bench.transport.now()
-        yield Result(
-            f"{name}, scanning {chains} empty ports", f"{seconds:.2f} s", "3 s", seconds < 3
-        )
-
-
-def host():
-    far_end = ScriptedBoard(BOARDS["icebreaker"].config(chains=24))
-    transport = SteppingTransport(far_end, 12_000_000)
-    board = Board(transport, profile=load_profile(), pause=43, timing=Timing())
-    for output in board._chains:
-        output.leds = 100
-    pictures = [[noise(100) for _ in range(24)] for _ in range(7)]
-
-    def run(frames):
-        for n in range(frames):
-            board.show(pictures[n % len(pictures)])
-        board.flush()
-
-    started, far_end.seconds = time.perf_counter(), 0
-    run(2000)
-    rate = 2000 * 2400 / (time.perf_counter() - started - far_end.seconds)
-    measured = f"{rate:,.0f} px/s, {rate / 400_000:.1f} times"
-    yield Result("the host alone, 24 × 100 (wall time)", measured, "5 times 400,000", rate >= 2e6)
-
-    tracemalloc.start()
-    run(200)
-    before, _ = tracemalloc.get_traced_memory()
-    run(2000)
-    growth = tracemalloc.get_traced_memory()[0] - before
-    tracemalloc.stop()
-    yield Result(
-        "its memory over 2,000 more frames", f"{growth:+,} bytes", "no growth", growth < 2000
-    )
-
-
-def virtual():
-    lengths = [100] * 24
-    bench = bench_of("icebreaker", lengths, latency_ms=1)
-    board = bench.connect(baud=12_000_000)
-    board.scan()
-    wall, board_ns = time.perf_counter(), bench.virtual.now_ns
-    play(bench, board, lengths, 10)
-    slower = (time.perf_counter() - wall) / (bench.virtual.now_ns - board_ns) * 1e9
-    yield Result("the virtual board, 24 busy chains", f"1/{slower:.0f} of real time", "none", True)
-
-
-CASES = {
-    case.__name__: case
-    for case in (
-        *(one_chain, many_chains, hx8k, unequal, reading, strip),
-        *(host, virtual, frame_rates, empty_ports),
-    )
+# Each group is a function of that name in a module. Load on the computer does not change these,
+# so they run side by side, the longest first.
+SIDE_BY_SIDE = {
+    "serve_memory": "serving",
+    **dict.fromkeys(["frame_rates", "empty_ports", "many_chains", "hx8k", "unequal"], "rates"),
+    **dict.fromkeys(["one_chain", "reading", "strip"], "rates"),
 }
+# These are in wall time, and each has the computer to itself.
+ALONE = {
+    **dict.fromkeys(["serve_overload", "serve_30", "serve_100", "serve_still"], "serving"),
+    "four_boards": "streaming",
+    "host": "host_alone",
+    "virtual": "virtual_speed",
+    "decode": "benchmark_decode",
+}
+GROUPS = SIDE_BY_SIDE | ALONE
 
 
-def main(names):
-    if unknown := set(names) - {*CASES, "decode"}:
-        sys.exit(f"There is no case {unknown.pop()}; choose from: {', '.join(CASES)}, decode")
-    reached = True
-    print(f"{'case':48}{'measured':30}limit")
-    for name, case in CASES.items():
-        for result in case() if name in names or not names else ():
-            verdict = "" if result.reached else "  MISSED"
-            print(f"{result.case:48}{result.measured:30}{result.limit}{verdict}", flush=True)
-            reached &= result.reached
-    if "decode" in names or not names:
-        reached &= benchmark_decode.main()
-    return reached
+def run(name, seconds):
+    """Prints a group's results, and returns whether all have reached their limits."""
+    module = importlib.import_module(GROUPS[name])
+    if name == "decode":
+        return module.main()
+    group = getattr(module, name)
+    timed = seconds and "seconds" in inspect.signature(group).parameters
+    results = list(group(seconds) if timed else group())
+    print(*results, sep="\n", flush=True)
+    return all(result.reached for result in results)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("groups", nargs="*", help=f"by default all of: {', '.join(GROUPS)}")
+    parser.add_argument("--seconds", type=float, help="how long each case on a paced board lasts")
+    arguments = parser.parse_args()
+    names = arguments.groups or list(GROUPS)
+    if unknown := set(names) - set(GROUPS):
+        parser.error(f"there is no group {unknown.pop()}; choose from: {', '.join(GROUPS)}")
+
+    print(f"{'case':48}{'measured':42}limit", flush=True)
+    run_group = partial(run, seconds=arguments.seconds)
+    # The memory's group mostly waits, which leaves two cores to the others.
+    with ProcessPoolExecutor(3) as pool:
+        reached = list(pool.map(run_group, [name for name in names if name in SIDE_BY_SIDE]))
+    reached += [run_group(name) for name in names if name in ALONE]
+    return all(reached)
 
 
 if __name__ == "__main__":
-    sys.exit(not main(sys.argv[1:]))
+    sys.exit(not main())

@@ -1,0 +1,198 @@
+"""`iseled serve` between a DDP sender on loopback and a paced board, in wall time.
+
+Refresh and checks are on, as by default. The process's CPU time and memory come from Linux's /proc.
+"""
+
+import itertools
+import os
+import re
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from paced_board import BAUD, CHAINS, NumberedFrames, PacedBoard
+from packets import ddp
+from results import Result
+from streaming import frame_rate, show_flat_out
+
+_DDP_BYTES = 1440
+_WARM_UP_SECONDS = 1
+_DRAIN_SECONDS = 0.3
+
+
+class Server:
+    def __init__(self, board, process, udp, leds):
+        self.board = board
+        #: When the last packet of each frame was sent, by the frame's number.
+        self.sent = {}
+        self._proc = Path(f"/proc/{process.pid}")
+        self._udp = udp
+        self._frames, self._numbers = NumberedFrames(CHAINS, leds), itertools.count(1)
+
+    def offer(self, fps, seconds):
+        started = time.monotonic()
+        for count in range(max(1, round(fps * seconds))):
+            number = next(self._numbers)
+            data = self._frames[number].tobytes()
+            packets = [
+                ddp(data[at : at + _DDP_BYTES], offset=at, push=at + _DDP_BYTES >= len(data))
+                for at in range(0, len(data), _DDP_BYTES)
+            ]
+            time.sleep(max(0, started + count / fps - time.monotonic()))
+            for packet in packets:
+                self.sent[number] = time.monotonic()
+                self._udp.send(packet)
+
+    def measure(self, fps, seconds):
+        """What left the pins of each chain, for frames offered at this rate."""
+        self.offer(fps, _WARM_UP_SECONDS)
+        time.sleep(_DRAIN_SECONDS)
+        self.sent.clear()
+        self.board.start_measuring()
+        time.sleep(0.01)
+        self.offer(fps, seconds)
+        time.sleep(_DRAIN_SECONDS)
+        return self.board.finish()["chains"]
+
+    def cpu_seconds(self):
+        user, system = (self._proc / "stat").read_text().rpartition(")")[2].split()[11:13]
+        return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+
+    def resident_kb(self):
+        return int(re.search(r"VmRSS:\s*(\d+)", (self._proc / "status").read_text())[1])
+
+
+@contextmanager
+def serving(leds):
+    with (
+        PacedBoard(leds) as board,
+        socket.socket(type=socket.SOCK_DGRAM) as udp,
+        tempfile.NamedTemporaryFile("r") as log,
+        open(log.name, "w") as output,
+    ):
+        options = f"--port {board.port} --baud {BAUD} serve --ddp 0".split()
+        command = [sys.executable, "-m", "iseled", *options]
+        with subprocess.Popen(command, stdout=output, stderr=output) as process:
+            try:
+                said = ""
+                while not (listening := re.search(r"DDP on 127\.0\.0\.1:(\d+) ", said)):
+                    assert process.poll() is None, said + log.read()
+                    time.sleep(0.1)
+                    said += log.read()
+                udp.connect(("127.0.0.1", int(listening[1])))
+                yield Server(board, process, udp, leds)
+            finally:
+                process.kill()
+
+
+class Step(NamedTuple):
+    """From one frame on a chain to the next."""
+
+    gap: float
+    delay: float
+    skipped: int
+    checked: bool
+
+
+def _steps(chain, sent):
+    numbers = list(sent)
+    after_the_last = (float("inf"), numbers[-1] + 1)
+    frames = [(sent[numbers[0]], numbers[0] - 1), *chain["frames"], after_the_last]
+    reads = np.array(chain["reads"])
+    for (before, previous), (start, number) in itertools.pairwise(frames):
+        checked = bool(np.any((before <= reads) & (reads < start)))
+        gap, delay = (start - before, start - sent[number]) if number in sent else (np.nan, np.nan)
+        yield Step(gap, delay, number - previous - 1, checked)
+
+
+def _tail(seconds):
+    p99, most = 1e3 * np.nanpercentile(seconds, [99, 100])
+    return f"99 %: {p99:.1f} ms, most: {most:.1f} ms"
+
+
+def _on_time(leds, fps, seconds, *, skips_a_check):
+    with serving(leds) as server:
+        chains = server.measure(fps, seconds)
+    steps = [step for chain in chains for step in _steps(chain, server.sent)]
+    checks = min(len(chain["reads"]) for chain in chains)
+    yield Result(
+        f"serve, 24 × {leds} at {fps} frames/s",
+        f"{len(server.sent)} frames, each chain checked {checks} ×",
+        "checked at least once",
+        checks > 0,
+    )
+    yield Result("  gap between frames on a chain", _tail([step.gap for step in steps]))
+    yield Result("  gap between frames at the sender", _tail(np.diff(list(server.sent.values()))))
+
+    excused = sum(min(step.skipped, skips_a_check) for step in steps if step.checked)
+    dropped = sum(step.skipped for step in steps) - excused
+    measured = f"{dropped}, and {excused} by chains under check"
+    yield Result("  frames dropped, over all chains", measured, "0", dropped == 0)
+
+    # Counted from the packets, so that a sender that is late itself is not held against `serve`.
+    least = np.nanmin([step.delay for step in steps])
+    yield Result("  least delay from packet to pin", f"{1e3 * least:.1f} ms")
+    late = [step.delay - least - step.checked * skips_a_check / fps for step in steps]
+    limit = 0.5 / fps
+    yield Result(
+        "  later than that", _tail(late), f"{1e3 * limit:.1f} ms", np.nanmax(late) <= limit
+    )
+
+
+def serve_30(seconds=20):
+    return _on_time(300, 30, seconds, skips_a_check=0)
+
+
+def serve_100(seconds=20):
+    return _on_time(100, 100, seconds, skips_a_check=1)
+
+
+def serve_overload(seconds=10):
+    shown = show_flat_out(1, 300, seconds / 2)[0] / CHAINS / 300
+    with serving(300) as server:
+        served = min(map(frame_rate, server.measure(80, seconds)))
+    yield Result(
+        "serve, 24 × 300, offered 80 frames/s",
+        f"{served:.1f} frames/s, {100 * served / shown:.1f} % of show's {shown:.1f}",
+        "50, or 92 %",
+        served >= min(50, 0.92 * shown),
+    )
+
+
+def serve_still(seconds=10):
+    with serving(100) as server:
+        server.offer(1, 0)
+        time.sleep(_WARM_UP_SECONDS)
+        server.board.start_measuring()
+        cpu = server.cpu_seconds()
+        time.sleep(seconds)
+        percent = 100 * (server.cpu_seconds() - cpu) / seconds
+        longest = max(chain["longest_unwritten"] for chain in server.board.finish()["chains"])
+    case = "serve, a still picture on 24 × 100"
+    yield Result(case, f"no LED unwritten for over {longest:.3f} s", "1 s", longest <= 1)
+    yield Result("  its CPU time", f"{percent:.1f} % of a core", "5 %", percent < 5)
+
+
+def serve_memory(seconds=600):
+    with serving(100) as server:
+        server.offer(100, seconds / 10)
+        before = server.resident_kb()
+        server.board.start_measuring()
+        server.offer(100, seconds)
+        growth = server.resident_kb() - before
+        frames = min(len(chain["frames"]) for chain in server.board.finish()["chains"])
+    # The allocator takes memory in steps. At full length this is 4 bytes a frame.
+    limit_kb = 256
+    yield Result(
+        f"serve's memory over {seconds:g} s of 24 × 100",
+        f"{growth:+,} kB on {before:,}, in {frames:,} frames",
+        f"{limit_kb} kB",
+        growth <= limit_kb and frames > 50 * seconds,
+    )
