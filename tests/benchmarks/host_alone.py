@@ -5,7 +5,8 @@ import tracemalloc
 
 from board_time import SteppingTransport
 from iseled import Board
-from iseled.engine.batch_builder import Timing
+from iseled.board import engine_of
+from iseled.engine.timing import Timing
 from iseled.protocol.profile import load_profile
 from iseled_platforms.boards import BOARDS
 from rates import noise
@@ -17,7 +18,7 @@ def host():
     far_end = ScriptedBoard(BOARDS["icebreaker"].config(chains=24))
     transport = SteppingTransport(far_end, 12_000_000)
     board = Board(transport, profile=load_profile(), pause=43, timing=Timing())
-    for output in board._chains:
+    for output in engine_of(board).chains:
         output.leds = 100
     pictures = [[noise(100) for _ in range(24)] for _ in range(7)]
 

@@ -7,7 +7,9 @@ pixels and an FTDI's latency timer.
 import numpy as np
 
 from board_time import Bench
-from iseled.engine.batch_builder import Timing
+from iseled.board import engine_of
+from iseled.engine import commands, scanning
+from iseled.engine.timing import Timing
 from iseled_platforms.boards import BOARDS
 from iseled_sim.clocked import Strip
 from iseled_sim.seddled import Chain
@@ -104,12 +106,13 @@ def unequal():
         board = bench.connect(baud=12_000_000, timing=Timing(max_leds=100))
         board.scan()
         logs = bench.log_commands()
-        engine, outputs = board._engine, board._chains
+        engine = engine_of(board)
+        outputs = engine.chains
         if troubled:
             bench.chains[dead].faults.break_after = 0
-            engine.start(outputs[dead], outputs[dead].scan(reset=False))
+            engine.start(outputs[dead], scanning.scan(outputs[dead], reset=False))
             for _ in range(50):
-                engine.start(outputs[read], outputs[read].read(outputs[read].command("read_temp")))
+                engine.start(outputs[read], commands.read_temperature(outputs[read]))
 
         for _ in range(30):
             board.show([noise(leds) for leds in lengths])
