@@ -6,6 +6,7 @@ from typing import Final
 
 from ..violation import Kind, Violation
 from . import messages
+from .assumptions import REPORTED_RESET_WAIT_NS, Assumptions
 from .coding import COMMAND_BITS, END_BITS
 from .faults import Faults
 from .led import Device, Status
@@ -24,7 +25,9 @@ from .uplink import Answer, Uplink
 _POWER_ON_VOLTS: Final = 4.2
 _LOCKOUT_VOLTS: Final = 3.3
 
-_LEAST_TURNAROUND_NS: Final = 7000.0  # from the master's last edge; co-simulation relies on it
+# From the master's last edge to the first reply, at the least. Co-simulation relies on it.
+_TURNAROUND_NS: Final = 7000.0
+_HASTY_TURNAROUND_NS: Final = 3500.0
 
 
 class Cascade:
@@ -34,6 +37,7 @@ class Cascade:
         self,
         devices: list[Device],
         *,
+        assume: Assumptions,
         timing: Timing,
         faults: Faults,
         uplink: Uplink,
@@ -41,6 +45,7 @@ class Cascade:
         sio_n_high: bool,
     ) -> None:
         self._devices = devices
+        self._assume = assume
         self._timing = timing
         self._uplink = uplink
         self._violations = violations
@@ -48,13 +53,15 @@ class Cascade:
         self._reach = Reach(devices, timing, faults)
         # The LEDs that the latest replies pass, when each had the command, and their timeout.
         self._answering: tuple[int, Callable[[int], float], int] | None = None
+        self.turnaround_ns = _HASTY_TURNAROUND_NS if assume.reply_delay_ns < 0 else _TURNAROUND_NS
         self.busy_until_ns = 0.0
         """When the latest command has gone as far as it will."""
 
     def execute(self, command: Command, bit_ns: float) -> None:
         start_ns, _, instruction, _, _, crc = command
         reach = self._reach
-        listening = reach.listening(start_ns)
+        wakes = instruction == messages.RESET and self._assume.deaf_hears_reset
+        listening = reach.present() if wakes else reach.listening(start_ns)
         # With SIO_N low the first LED expects a differential signal, and makes nothing of ours.
         if not listening or not self._sio_n_high:
             return
@@ -71,7 +78,7 @@ class Cascade:
             self._enumerate(command, listening)
             return
 
-        takers = reach.initialised if instruction == messages.RESET else reach.accepting[crc]
+        takers = self._reset_takers(crc) if instruction == messages.RESET else reach.accepting[crc]
         if takers >= listening:
             takers = reached = listening
         else:
@@ -83,7 +90,7 @@ class Cascade:
             self.busy_until_ns = done_ns
 
         if instruction == messages.RESET:
-            self._reset(command, bit_ns, reached)
+            self._reset(command, bit_ns, takers, reached)
             return
         if reached > takers:
             refuser = self._devices[takers]
@@ -129,12 +136,29 @@ class Cascade:
         for device in self._devices[:count]:
             device.flags |= flag
 
-    def _reset(self, command: Command, bit_ns: float, reached: int) -> None:
-        start_ns, bits = command.start_ns, COMMAND_BITS[command.crc]
+    def _reset_takers(self, crc: bool) -> int:
+        """How many LEDs from the first would pass this Reset on."""
+        rule, reach = self._assume.reset_crc, self._reach
+        if rule == ("refused" if crc else "needed"):
+            return 0
+        willing = reach.not_refusing[crc] if rule == "as-set" else len(self._devices)
+        return willing if self._assume.fresh_forwards_reset else min(willing, reach.initialised)
+
+    def _reset(self, command: Command, bit_ns: float, takers: int, reached: int) -> None:
+        assume, start_ns = self._assume, command.start_ns
+        if reached > takers and self._devices[takers].address is not None:
+            self._devices[takers].flags |= Status.FRAME_ERROR
+            reached = takers
+        # The reported wait is the master's duty, and `Etiquette` enforces it.
+        restart_ns = assume.reset_wait_ns if assume.reset_wait_ns > REPORTED_RESET_WAIT_NS else 0
+        deaf_until_ns = {}
         for led, device in enumerate(self._devices[:reached]):
+            arrival_ns = self._timing.arrival_ns(led, start_ns, COMMAND_BITS[command.crc], bit_ns)
             device.show(start_ns)
-            device.reset(self._timing.arrival_ns(led, start_ns, bits, bit_ns))
+            device.reset(arrival_ns, keep_colour=assume.reset_keeps_colour)
+            deaf_until_ns[led] = arrival_ns + restart_ns if restart_ns else 0.0
         self._reach.survey()
+        self._reach.deafen(deaf_until_ns)
 
     def _write(self, command: Command, bit_ns: float, takers: int) -> None:
         start_ns, _, instruction, address, data, crc = command
@@ -167,7 +191,8 @@ class Cascade:
 
         present = self._reach.present()
         count = 0
-        while count < listening and devices[count].address is None:
+        readdresses = self._assume.init_readdresses
+        while count < listening and (readdresses or devices[count].address is None):
             address = command.address + count & 0xFFF
             devices[count].initialise(address, command.data, is_last=count == present - 1)
             count += 1
@@ -209,18 +234,22 @@ class Cascade:
     def _answer(
         self, command: Command, leds: range, arrival_ns: Callable[[int], float], ticks: int
     ) -> None:
-        timing = self._timing
+        timing, assume = self._timing, self._assume
+        init = command.instruction == messages.INIT
         answers = []
         for led in leds:
             device = self._devices[led]
             assert device.address is not None
-            data = device.read(command.instruction, command.data, arrival_ns(led))
-            answers.append(
-                Answer(device.address, data, timing.reply_bit_ns(led), timing.reply_pause(led))
-            )
+            if init:
+                data = assume.configuration_word
+            else:
+                data = device.read(command.instruction, command.data, arrival_ns(led))
+            pause = timing.reply_pause(led) if assume.reply_pause is None else assume.reply_pause
+            answers.append(Answer(device.address, data, timing.reply_bit_ns(led), pause))
         bit_ns = (command.end_ns - command.start_ns) / COMMAND_BITS[command.crc]
-        earliest_ns = command.end_ns - END_BITS * bit_ns + _LEAST_TURNAROUND_NS
-        start_ns = max(arrival_ns(leds[0]) + timing.return_ns(leds[0]), earliest_ns)
+        earliest_ns = command.end_ns - END_BITS * bit_ns + self.turnaround_ns
+        due_ns = arrival_ns(leds[0]) + timing.return_ns(leds[0]) + assume.reply_delay_ns
+        start_ns = max(due_ns, earliest_ns) + init * assume.last_led_wait_ns
         self._uplink.schedule(start_ns, answers, command.crc)
         self._answering = (leds[0] + 1, arrival_ns, ticks)
 

@@ -4,18 +4,23 @@ from collections.abc import Callable, Sequence
 from typing import Final
 
 from ..violation import Kind, Violation
+from .assumptions import Assumptions
 from .cascade import Cascade
+from .coding import REPORTED, Code, codec_for
+from .damage import lose_pulse
 from .etiquette import Etiquette
 from .faults import Faults
 from .led import Device, Led
 from .messages import MAX_LEDS, Command, Reply
+from .oscillators import Oscillators
 from .pwm import Triple
 from .receiver import Frame, Receiver
-from .timing import Timing, choose_oscillators
+from .timing import Timing
 from .uplink import Uplink
 
 _ALL: Final = slice(None)
 _NOMINAL_BIT_NS: Final = 500.0
+_LIKELIEST: Final = Assumptions()
 
 
 class Chain:
@@ -23,7 +28,8 @@ class Chain:
 
     `oscillators` is "nominal", "random" (by `seed`), "worst", or each LED's frequency in Hz.
     `timeout_scale` multiplies the LEDs' three timeouts. With `sio_n_high` false, the first LED
-    picks differential mode and never answers.
+    picks differential mode and never answers. `code` and `assume` make LEDs that differ from what
+    is reported, and from what we take the datasheets to mean.
     """
 
     def __init__(
@@ -34,13 +40,18 @@ class Chain:
         seed: int = 0,
         timeout_scale: float = 1.0,
         sio_n_high: bool = True,
+        code: Code = REPORTED,
+        assume: Assumptions = _LIKELIEST,
     ) -> None:
         if not 0 <= leds <= MAX_LEDS:
             raise ValueError(f"a chain has 0 to {MAX_LEDS} LEDs, not {leds!r}")
         if not timeout_scale > 0:
             raise ValueError(f"timeout_scale must be positive, not {timeout_scale!r}")
-        frequencies = choose_oscillators(leds, oscillators, seed)
-        devices = [Device(index, hertz, seed) for index, hertz in enumerate(frequencies)]
+        self._oscillators = Oscillators(leds, oscillators, seed)
+        self._timing = Timing(self._oscillators.hertz, timeout_scale)
+        self._devices = devices = [
+            Device(index, hertz, seed) for index, hertz in enumerate(self._oscillators.hertz)
+        ]
 
         self.leds = tuple(Led(device, lambda: self._now) for device in devices)
         self.violations: list[Violation] = []
@@ -52,12 +63,15 @@ class Chain:
         self._now = 0.0
         self._faults = Faults()
         self._stuck_during_frame = False
-        self._receiver = Receiver()
-        self._etiquette = Etiquette(self.violations)
-        self._uplink = Uplink(self._faults, self._announce)
+        self._rest_after_reply_ns = assume.rest_after_reply_ns
+        self._codec = codec_for(code)
+        self._receiver = Receiver(self._codec)
+        self._etiquette = Etiquette(self.violations, assume.reset_wait_ns)
+        self._uplink = Uplink(self._codec, self._faults, self._announce)
         self._cascade = Cascade(
             devices,
-            timing=Timing(frequencies, timeout_scale),
+            assume=assume,
+            timing=self._timing,
             faults=self._faults,
             uplink=self._uplink,
             violations=self.violations,
@@ -77,6 +91,11 @@ class Chain:
     def next_edge_ns(self) -> float | None:
         """The time of the next edge that `take_edges` has yet to return."""
         return self._uplink.next_edge_ns
+
+    @property
+    def turnaround_ns(self) -> float:
+        """No reply starts sooner than this after the master's last edge."""
+        return self._cascade.turnaround_ns
 
     @property
     def busy_until_ns(self) -> float:
@@ -101,6 +120,8 @@ class Chain:
             self._now = now
         self._receive(now)
         self._uplink.run_to(now)
+        if self._oscillators.ramps:
+            self._retune(now)
 
     def take_edges(self, until: float) -> list[tuple[float, int]]:
         """Return the LEDs' output as (time, level): each reply that starts by `until`, whole."""
@@ -110,6 +131,20 @@ class Chain:
         """Advance to `now`, then change the supply of some LEDs."""
         self.advance(now)
         self._cascade.set_supply(volts, self._now, range(len(self.leds))[leds])
+
+    def drift(self, share: float, now: float, *, over_ns: float = 0, leds: slice = _ALL) -> None:
+        """Advance to `now`, then move some oscillators evenly to `1 + share` times their first
+        frequency. None leaves the datasheet's range.
+        """
+        self.advance(now)
+        self._oscillators.drift(range(len(self.leds))[leds], share, self._now, over_ns)
+        self._retune(self._now)
+
+    def _retune(self, now: float) -> None:
+        self._oscillators.run_to(now)
+        self._timing.tune(self._oscillators.hertz)
+        for device, hertz in zip(self._devices, self._oscillators.hertz, strict=True):
+            device.tune(hertz)
 
     def _receive(self, now: float) -> None:
         for frame in self._receiver.take_frames(now):
@@ -140,8 +175,25 @@ class Chain:
         self.commands += 1
         if self.on_command is not None:
             self.on_command(content)
-        if self._etiquette.admit(content):
+        if not self._etiquette.admit(content):
+            return
+        if start_ns < self._uplink.end_ns + self._rest_after_reply_ns:
+            return
+        if self._oscillators.ramps:
+            self._retune(start_ns)
+        if (where := faults.spend_command(content)) is None:
             self._cascade.execute(content, bit_ns)
+        else:
+            self._hear_damaged(lose_pulse(self._codec, content, bit_ns, where))
+
+    def _hear_damaged(self, frames: list[Frame]) -> None:
+        """Without a CRC, what is left may be another command."""
+        for _, bit_ns, content in frames:
+            if isinstance(content, Violation):
+                self._cascade.reject(content)
+            else:
+                self._cascade.execute(content, bit_ns)
+                self._uplink.predictable = False
 
     def _announce(self, reply: Reply) -> None:
         if self.on_reply is not None:

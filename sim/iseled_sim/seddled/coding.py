@@ -1,7 +1,9 @@
 """Frames as line bits. The layout is from the datasheet; the code and the CRCs are reported."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import Final
+from typing import Final, NamedTuple
 
 from ..violation import Kind
 
@@ -13,13 +15,10 @@ END_BITS: Final = 6
 COMMAND_BITS: Final = (76, 86)
 REPLY_BITS: Final = (56, 61)
 
-_SYMBOLS: Final = (
-    *(0b00100, 0b01001, 0b10100, 0b01010, 0b10001, 0b01011, 0b01110, 0b11001),
-    *(0b10010, 0b10011, 0b10110, 0b01101, 0b11010, 0b11011, 0b11100, 0b11101),
+_REPORTED_WORDS: Final = (
+    *("00100", "01001", "10100", "01010", "10001", "01011", "01110", "11001"),
+    *("10010", "10011", "10110", "01101", "11010", "11011", "11100", "11101"),
 )
-_BYTE_OF_PAIR: Final = {
-    _SYMBOLS[byte >> 4] << 5 | _SYMBOLS[byte & 0xF]: byte for byte in range(256)
-}
 
 
 class FrameError(Exception):
@@ -30,68 +29,129 @@ class FrameError(Exception):
         self.kind = kind
 
 
+class Crc(NamedTuple):
+    """An unreflected CRC over a frame's fields: their line bits if `coded`, else their values."""
+
+    polynomial: int
+    initial: int
+    final_xor: int
+    coded: bool = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class Code:
+    """The LEDs' code words for the nibbles 0 to 15, and their CRCs of 8 and of 4 bits."""
+
+    words: Sequence[str] = _REPORTED_WORDS
+    command_crc: Crc = Crc(0x07, 0xFF, 0xFF)  # noqa: RUF009
+    reply_crc: Crc = Crc(0x3, 0xF, 0xF)  # noqa: RUF009
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "words", tuple(self.words))
+        for word in self.words:
+            if not isinstance(word, str) or len(word) != 5 or word.strip("01"):
+                raise ValueError(f"a code word is five bits, such as '00100', not {word!r}")
+        if len(self.words) != 16 or len(set(self.words)) != 16:
+            raise ValueError(f"a code has 16 different words, not {' '.join(self.words)}")
+        for name, most in (("command_crc", 0xFF), ("reply_crc", 0xF)):
+            if not all(0 <= value <= most for value in getattr(self, name)):
+                raise ValueError(f"{name} takes values of 0 to 0x{most:X}: {getattr(self, name)}")
+
+
+REPORTED: Final = Code()
+
+
 def _remainder(dividend: int, polynomial: int) -> int:
     while (excess := dividend.bit_length() - polynomial.bit_length()) >= 0:
         dividend ^= polynomial << excess
     return dividend
 
 
-# One step takes a pair of symbols in a command, and one symbol in a reply.
-_COMMAND_CRC_STEP: Final = [_remainder(pair << 8, 0x107) for pair in range(1 << 10)]
-_REPLY_CRC_STEP: Final = [_remainder(symbol << 4, 0x13) for symbol in range(1 << 5)]
+class _Checksum:
+    """A CRC of `width` bits that takes as many bits of the fields in each step."""
+
+    def __init__(self, crc: Crc, width: int) -> None:
+        self._crc = crc
+        self._shift = width // 4 if crc.coded else 0
+        self._steps = [
+            _remainder(bits << width, 1 << width | crc.polynomial)
+            for bits in range(1 << width + self._shift)
+        ]
+
+    def of(self, values: Sequence[int], coded: Sequence[int]) -> int:
+        register, steps, shift = self._crc.initial, self._steps, self._shift
+        for bits in coded if shift else values:
+            register = steps[register << shift ^ bits]
+        return register ^ self._crc.final_xor
 
 
-def decode_command(body: str) -> tuple[int, int, int, bool]:
-    """Return instruction, address, data and whether there is a CRC.
+class Codec:
+    """The tables of one `Code`. Commands go by pairs of words, and replies by single ones."""
 
-    `body` runs from the frequency sync to the last zero: later ones merge with the idle line.
-    """
-    padding = -len(body) % 5
-    length = len(body) + padding
-    if length != 50 and length != 60:
-        bits = len(HEADER) + length + END_BITS
-        raise FrameError(Kind.LENGTH, f"a command has about {bits} bits instead of 76 or 86")
-    coded = int(body + "1" * padding, 2)
-    fields = 0
-    crc = 0xFF
-    try:
-        for shift in range(length - 10, length - 60, -10):
-            pair = coded >> shift & 0x3FF
-            fields = fields << 8 | _BYTE_OF_PAIR[pair]
-            crc = _COMMAND_CRC_STEP[crc << 2 ^ pair]
-        sent_crc = _BYTE_OF_PAIR[coded & 0x3FF] if length == 60 else None
-    except KeyError:
-        symbols = (coded >> shift & 0x1F for shift in range(length - 5, -5, -5))
-        stranger = next(symbol for symbol in symbols if symbol not in _SYMBOLS)
-        raise FrameError(Kind.CODING, f"the symbol {stranger:05b} is not in the code") from None
-    if sent_crc is not None and sent_crc != crc ^ 0xFF:
-        raise FrameError(
-            Kind.CRC, f"a command has the CRC 0x{sent_crc:02X} instead of 0x{crc ^ 0xFF:02X}"
-        )
-    return fields >> 36, fields >> 24 & 0xFFF, fields & 0xFFFFFF, sent_crc is not None
+    def __init__(self, code: Code) -> None:
+        self._words = words = [int(word, 2) for word in code.words]
+        self._pairs = [words[byte >> 4] << 5 | words[byte & 0xF] for byte in range(256)]
+        self._byte_of_pair = {pair: byte for byte, pair in enumerate(self._pairs)}
+        self._command_crc = _Checksum(code.command_crc, 8)
+        self._reply_crc = _Checksum(code.reply_crc, 4)
+        self.reply_edges = lru_cache(maxsize=1 << 13)(self._reply_edges)
+
+    def decode_command(self, body: str) -> tuple[int, int, int, bool]:
+        """Return instruction, address, data and whether there is a CRC.
+
+        `body` runs from the frequency sync to the last zero: later ones merge with the idle line.
+        """
+        padding = -len(body) % 5
+        length = len(body) + padding
+        if length != 50 and length != 60:
+            bits = len(HEADER) + length + END_BITS
+            raise FrameError(Kind.LENGTH, f"a command has about {bits} bits instead of 76 or 86")
+        coded = int(body + "1" * padding, 2)
+        pairs = [coded >> shift & 0x3FF for shift in range(length - 10, -10, -10)]
+        try:
+            values = bytes(map(self._byte_of_pair.__getitem__, pairs))
+        except KeyError:
+            symbols = (coded >> shift & 0x1F for shift in range(length - 5, -5, -5))
+            stranger = next(symbol for symbol in symbols if symbol not in self._words)
+            raise FrameError(Kind.CODING, f"the symbol {stranger:05b} is not in the code") from None
+        if length == 60 and values[5] != (crc := self._command_crc.of(values[:5], pairs[:5])):
+            raise FrameError(
+                Kind.CRC, f"a command has the CRC 0x{values[5]:02X} instead of 0x{crc:02X}"
+            )
+        fields = int.from_bytes(values[:5])
+        return fields >> 36, fields >> 24 & 0xFFF, fields & 0xFFFFFF, length == 60
+
+    def command_bits(self, instruction: int, address: int, data: int, crc: bool) -> str:
+        values = (instruction << 36 | address << 24 | data).to_bytes(5)
+        pairs = [self._pairs[byte] for byte in values]
+        if crc:
+            pairs.append(self._pairs[self._command_crc.of(values, pairs)])
+        return HEADER + "".join(f"{pair:010b}" for pair in pairs) + "1" * END_BITS
+
+    def _reply_edges(
+        self, address: int, data: int, crc: bool, flips: int
+    ) -> tuple[tuple[int, int], ...]:
+        """Return a reply's edges as (line bit, new level). Bit n of `flips` inverts line bit n."""
+        nibbles = [(address << 12 | data) >> shift & 0xF for shift in range(20, -4, -4)]
+        words = [self._words[nibble] for nibble in nibbles]
+        if crc:
+            words.append(self._words[self._reply_crc.of(nibbles, words)])
+        bits = HEADER + "".join(f"{word:05b}" for word in words) + "1" * END_BITS
+        if flips:
+            bits = "".join(str(int(bit) ^ flips >> n & 1) for n, bit in enumerate(bits))
+        return edges_of(bits)
 
 
-@lru_cache(maxsize=1 << 13)
-def reply_edges(address: int, data: int, crc: bool, flips: int) -> tuple[tuple[int, int], ...]:
-    """Return a reply's edges as (line bit, new level). Bit n of `flips` inverts line bit n."""
-    fields = address << 12 | data
-    line = int(HEADER, 2)
-    check = 0xF
-    for shift in range(20, -4, -4):
-        symbol = _SYMBOLS[fields >> shift & 0xF]
-        line = line << 5 | symbol
-        check = _REPLY_CRC_STEP[check << 1 ^ symbol]
-    if crc:
-        line = line << 5 | _SYMBOLS[check ^ 0xF]
-    length = REPLY_BITS[crc]
-    line = (line + 1 << END_BITS) - 1
-    if flips:
-        line ^= int(f"{flips:0{length}b}"[::-1][:length], 2)
-
-    bits = f"{line:0{length}b}1"
+def edges_of(bits: str) -> tuple[tuple[int, int], ...]:
+    """The edges of a frame on an idle line, as (line bit, new level)."""
+    bits += "1"
     edges = []
     rise = 0
     while (fall := bits.find("0", rise)) >= 0:
         rise = bits.find("1", fall)
         edges += [(fall, 0), (rise, 1)]
     return tuple(edges)
+
+
+codec_for: Final = lru_cache(maxsize=32)(Codec)
+reply_edges: Final = codec_for(REPORTED).reply_edges

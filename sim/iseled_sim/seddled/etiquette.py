@@ -1,23 +1,26 @@
 """The rules that a master must keep between frames, whatever state the chain is in."""
 
+from math import inf
 from typing import Final
 
 from ..violation import Kind, Violation
+from .assumptions import REPORTED_RESET_WAIT_NS
 from .messages import INIT, RESET, Command
 from .timing import POWER_UP_WAIT_NS
 
 _LEAST_PAUSE: Final = 0.30  # datasheet
-_RESET_WAIT_NS: Final = 2e6  # reported
 _ROUNDING: Final = 0.999  # a simulator rounds the period of the master's clock
 
 
 class Etiquette:
     """Judges well-formed commands by the ones before them, and appends to `violations`."""
 
-    def __init__(self, violations: list[Violation]) -> None:
+    def __init__(self, violations: list[Violation], reset_wait_ns: float) -> None:
         self._violations = violations
         self._previous: Command | None = None
-        self._reset_end_ns = -_RESET_WAIT_NS
+        # LEDs that need longer than is reported just miss the command.
+        self._reset_wait_ns = min(reset_wait_ns, REPORTED_RESET_WAIT_NS)
+        self._reset_end_ns = -inf
 
     def admit(self, command: Command) -> bool:
         """Report what is wrong with `command`, and return whether the LEDs are ready for it."""
@@ -40,8 +43,9 @@ class Etiquette:
             return False
         if instruction == RESET:
             self._reset_end_ns = end_ns
-        elif (waited_ns := start_ns - self._reset_end_ns) < _RESET_WAIT_NS * _ROUNDING:
-            message = f"a command comes {waited_ns / 1000:,.0f} µs after a Reset, under 2 ms"
+        elif (waited_ns := start_ns - self._reset_end_ns) < self._reset_wait_ns * _ROUNDING:
+            waited_us, needed_ms = waited_ns / 1e3, self._reset_wait_ns / 1e6
+            message = f"a command comes {waited_us:,.0f} µs after a Reset, under {needed_ms:g} ms"
             self._report(command, Kind.RESET_WAIT, message)
             return False
         return True

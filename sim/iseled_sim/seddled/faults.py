@@ -1,10 +1,12 @@
 """Faults to inject into a chain."""
 
+import random
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from .coding import REPLY_BITS
+from .messages import Command
 
 
 class Tampering(NamedTuple):
@@ -19,6 +21,15 @@ class _Rule:
     address: int | None
     reads_left: int | None
     tampering: Tampering
+
+
+@dataclass
+class _Damage:
+    instruction: int | None
+    address: int | None
+    commands_left: int | None
+    rate: float
+    generator: random.Random
 
 
 @dataclass(slots=True)
@@ -38,6 +49,9 @@ class Faults:
     """How many LEDs are still connected."""
     endless: bool = False
     """The first reply to the next read repeats until this is cleared."""
+    damaged: int = field(default=0, init=False)
+    """How many commands `damage` has hit."""
+    _damage: list[_Damage] = field(default_factory=list, init=False, repr=False)
     _rules: list[_Rule] = field(default_factory=list, init=False, repr=False)
     _watcher: Callable[[], object] | None = field(default=None, init=False, repr=False)
 
@@ -64,12 +78,33 @@ class Faults:
         """Send a reply twice."""
         self._add(address, reads, Tampering(copies=2))
 
+    def damage(
+        self,
+        *,
+        commands: int | None = None,
+        rate: float = 1.0,
+        seed: int = 0,
+        instruction: int | None = None,
+        address: int | None = None,
+    ) -> None:
+        """Let commands lose one short pulse, picked by `seed`, before they reach the first LED.
+
+        Each command with this `instruction` and `address` is hit with the probability `rate`,
+        until so many `commands` have been hit. None stands for any, and for ever.
+        """
+        if not 0 <= rate <= 1:
+            raise ValueError(f"a rate is 0 to 1, not {rate!r}")
+        if commands is not None and commands < 1:
+            raise ValueError(f"a fault lasts for at least one command, not {commands!r}")
+        self._damage.append(_Damage(instruction, address, commands, rate, random.Random(seed)))
+
     def clear(self) -> None:
         """Mend everything."""
         self.stuck_low = self.endless = False
         self.rise_ns = 0.0
         self.break_after = None
         self._rules.clear()
+        self._damage.clear()
 
     def _add(self, address: int | None, reads: int | None, tampering: Tampering) -> None:
         if address is not None and not 0 <= address <= 0xFFF:
@@ -77,6 +112,21 @@ class Faults:
         if reads is not None and reads < 1:
             raise ValueError(f"a fault lasts for at least one read, not {reads!r}")
         self._rules.append(_Rule(address, reads, tampering))
+
+    def spend_command(self, command: Command) -> float | None:
+        """For the chain: None if `command` is spared, else where it is hit, from 0 up to 1."""
+        for rule in self._damage:
+            if (
+                rule.instruction in (None, command.instruction)
+                and rule.address in (None, command.address)
+                and rule.commands_left != 0
+                and rule.generator.random() < rule.rate
+            ):
+                if rule.commands_left is not None:
+                    rule.commands_left -= 1
+                self.damaged += 1
+                return rule.generator.random()
+        return None
 
     def spend_read(self, addresses: Collection[int]) -> dict[int, Tampering]:
         """For the chain: return what befalls the replies to one command, by address."""

@@ -59,9 +59,15 @@ class Device:
         self.flags = Status(0)
         self._timeout_ns = inf
 
-    def reset(self, arrival_ns: float) -> None:
+    def tune(self, oscillator_hz: float) -> None:
+        self.oscillator_hz = oscillator_hz
+        self.pwm.tune(oscillator_hz)
+
+    def reset(self, arrival_ns: float, *, keep_colour: bool = False) -> None:
+        rgb = self.rgb if keep_colour else DARK
         self._clear_registers()
-        self._under_way.append((arrival_ns, DARK, DARK))
+        self.rgb = rgb
+        self._under_way.append((arrival_ns, rgb, DARK))
 
     def lose_power(self, now: float) -> None:
         self.powered = False
@@ -97,8 +103,6 @@ class Device:
                 return self._room_raw - _ROOM_RAW_LESS_OFFSET
             case messages.READ_PWM:
                 return self.compensate(data, duty(self.rgb[data], self.dim[data]))
-            case messages.INIT:
-                return messages.CONFIGURATION_WORD
         return 0
 
     def wait_in_vain(self, arrival_ns: float, timeout_ns: float) -> None:

@@ -57,10 +57,13 @@ class PwmUnits:
     __slots__ = ("_channels", "_cycle_ns", "phase_shift", "power_save")
 
     def __init__(self, oscillator_hz: float) -> None:
-        self._cycle_ns = _PERIODS_PER_CYCLE * 1e9 / oscillator_hz
+        self.tune(oscillator_hz)
         self._channels = (_Channel(), _Channel(), _Channel())
         self.phase_shift = False
         self.power_save = True
+
+    def tune(self, oscillator_hz: float) -> None:
+        self._cycle_ns = _PERIODS_PER_CYCLE * 1e9 / oscillator_hz
 
     def set(self, now: float, rgb: Triple, dim: Triple) -> None:
         restart = self.power_save

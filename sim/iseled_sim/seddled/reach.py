@@ -35,6 +35,11 @@ class Reach:
             for crc in (False, True)
         ]
         """How many of those take a frame without, and with, a CRC."""
+        self.not_refusing = [
+            self._count_until(d.address is not None and d.crc != crc for d in devices)
+            for crc in (False, True)
+        ]
+        """The same, with fresh LEDs counted in."""
         self.last = self._count_until(device.is_last for device in devices)
         """The LED that answers first."""
         self.by_address: dict[int | None, list[int]] = {}

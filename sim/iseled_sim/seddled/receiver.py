@@ -6,7 +6,7 @@ from operator import getitem, sub
 from typing import Final
 
 from ..violation import Kind, Violation
-from .coding import COMMAND_BITS, END_BITS, HEADER, SYNC_BITS, FrameError, decode_command
+from .coding import COMMAND_BITS, END_BITS, HEADER, SYNC_BITS, Codec, FrameError
 from .messages import Command
 from .timing import SLOWEST_BIT_NS
 
@@ -70,7 +70,7 @@ def _frequency_sync_ns(edges: list[float], first: int) -> float | None:
     return None
 
 
-def _decode(edges: list[float], rough_bit_ns: float | None) -> Frame:
+def _decode(codec: Codec, edges: list[float], rough_bit_ns: float | None) -> Frame:
     start_ns = edges[0]
     if rough_bit_ns is None or len(edges) < _HEADER_EDGES:
         if max(map(sub, edges[1::2], edges[::2])) > _HELD_LOW_NS:
@@ -87,7 +87,7 @@ def _decode(edges: list[float], rough_bit_ns: float | None) -> Frame:
         raise FrameError(Kind.BIT_TIMING, f"a bit lasts {bit_ns:.1f} ns, outside 384 to 714 ns")
 
     bits = "".join(map(getitem, _alternating_runs(round(bit_ns)), map(sub, edges[1:], edges)))
-    instruction, address, data, crc = decode_command(bits[_HEADER_BITS:])
+    instruction, address, data, crc = codec.decode_command(bits[_HEADER_BITS:])
     end_ns = edges[-1] + (COMMAND_BITS[crc] - len(bits)) * bit_ns
     return start_ns, bit_ns, Command(start_ns, end_ns, instruction, address, data, crc)
 
@@ -99,7 +99,8 @@ def _broken(start_ns: float, error: FrameError) -> Frame:
 class Receiver:
     """Collects edges, and gives one frame for each burst between two idle lines."""
 
-    def __init__(self) -> None:
+    def __init__(self, codec: Codec) -> None:
+        self._codec = codec
         self._edges: list[float] = []  # of unfinished frames; the first one falls
         self._latest_ns = 0.0
         self._already_reported = False  # the first unfinished frame is beyond saving
@@ -135,7 +136,7 @@ class Receiver:
         bit_ns = None if self._already_reported else _frequency_sync_ns(edges, 0)
         if bit_ns and len(edges) % 2 == 0 and now - edges[-1] > _IDLE_BITS * bit_ns:
             try:
-                frame = _decode(edges, bit_ns)
+                frame = _decode(self._codec, edges, bit_ns)
             except FrameError:
                 pass
             else:
@@ -154,7 +155,7 @@ class Receiver:
                 break
             if not self._already_reported:
                 try:
-                    frames.append(_decode(edges[first:stop], bit_ns))
+                    frames.append(_decode(self._codec, edges[first:stop], bit_ns))
                 except FrameError as error:
                     frames.append(_broken(edges[first], error))
             self._already_reported = False

@@ -1,17 +1,14 @@
 """When frames reach each LED and replies reach the master, from the LEDs' oscillators."""
 
-import random
 from bisect import bisect_right
 from collections.abc import Sequence
 from itertools import accumulate
 from typing import Final
 
 from .coding import COMMAND_BITS
+from .oscillators import FASTEST_HZ, NOMINAL_HZ, SLOWEST_HZ
 
 # All from the datasheet.
-NOMINAL_HZ: Final = 16e6
-SLOWEST_HZ: Final = 11.2e6
-FASTEST_HZ: Final = 20.8e6
 INIT_TIMEOUT_TICKS: Final = 992
 READ_TIMEOUT_TICKS: Final = 427
 PING_TIMEOUT_TICKS: Final = 62
@@ -20,26 +17,6 @@ _PERIODS_PER_BIT: Final = 8
 _PERIODS_PER_TICK: Final = 1 << 14
 
 SLOWEST_BIT_NS: Final = _PERIODS_PER_BIT * 1e9 / SLOWEST_HZ
-
-
-def choose_oscillators(leds: int, choice: str | Sequence[float], seed: int) -> list[float]:
-    """Return each LED's frequency in Hz."""
-    if not isinstance(choice, str):
-        if len(choice) != leds:
-            raise ValueError(f"{leds} LEDs need as many oscillators, not {len(choice)}")
-        for hertz in choice:
-            if not SLOWEST_HZ - 1 <= hertz <= FASTEST_HZ + 1:
-                raise ValueError(f"an oscillator runs at 11.2 to 20.8 MHz, not {hertz!r} Hz")
-        return [float(hertz) for hertz in choice]
-    if choice == "nominal":
-        return [NOMINAL_HZ] * leds
-    if choice == "random":
-        generator = random.Random(seed)
-        return [generator.uniform(SLOWEST_HZ, FASTEST_HZ) for _ in range(leds)]
-    if choice == "worst":
-        # A fast reply reaches the master only if no slow LED has to forward it.
-        return [SLOWEST_HZ if index % 2 else FASTEST_HZ for index in range(leds)]
-    raise ValueError(f"oscillators are 'nominal', 'random', 'worst' or a list, not {choice!r}")
 
 
 def _propagation_ns(hertz: float) -> float:
@@ -52,8 +29,11 @@ class Timing:
     """Running sums and maxima along the chain, so that no frame is followed hop by hop."""
 
     def __init__(self, oscillators: Sequence[float], timeout_scale: float) -> None:
-        self._hertz = oscillators
         self._timeout_scale = timeout_scale
+        self.tune(oscillators)
+
+    def tune(self, oscillators: Sequence[float]) -> None:
+        self._hertz = tuple(oscillators)
         bits = [_PERIODS_PER_BIT * 1e9 / hertz for hertz in oscillators]
         # Entry i of each covers the LEDs before LED i.
         self.delay_ns = list(accumulate(map(_propagation_ns, oscillators), initial=0.0))

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from math import inf
 from typing import Final, NamedTuple
 
-from .coding import REPLY_BITS, reply_edges
+from .coding import REPLY_BITS, Codec
 from .faults import Faults, Tampering
 from .messages import Reply
 
@@ -29,27 +29,24 @@ class _Slot(NamedTuple):
     def end_ns(self) -> float:
         return self.reply.start_ns + REPLY_BITS[self.reply.crc] * self.reply.bit_ns
 
-    @property
-    def edges(self) -> tuple[tuple[int, int], ...]:
-        return reply_edges(self.reply.address, self.reply.data, self.reply.crc, self.flips)
-
 
 class Uplink:
     """Schedules the replies to a command, and makes their edges only when they are asked for."""
 
-    def __init__(self, faults: Faults, announce: Callable[[Reply], None]) -> None:
+    def __init__(self, codec: Codec, faults: Faults, announce: Callable[[Reply], None]) -> None:
+        self._codec = codec
         self._faults = faults
         self._announce = announce
         self._scheduled: deque[_Slot] = deque()
         self._started: deque[_Slot] = deque()  # announced, but their edges are not yet taken
-        self._started_end_ns = 0.0
+        self._started_end_ns = -inf
         self._endless_period_ns: float | None = None
         self.predictable = True
         """False if a fault has added replies that no master could expect."""
 
     @property
     def end_ns(self) -> float:
-        """When the last reply ends."""
+        """When the last reply ends, or minus infinity if there has been none."""
         if not self._scheduled or self._endless_has_stopped():
             return self._started_end_ns
         return self._scheduled[-1].end_ns if self._endless_period_ns is None else inf
@@ -62,7 +59,7 @@ class Uplink:
             slot = self._scheduled[0]
         else:
             return None
-        return slot.reply.start_ns + slot.edges[0][0] * slot.reply.bit_ns
+        return slot.reply.start_ns + self._edges(slot)[0][0] * slot.reply.bit_ns
 
     def schedule(self, start_ns: float, answers: Sequence[Answer], crc: bool) -> None:
         endless = self._faults.endless
@@ -106,8 +103,12 @@ class Uplink:
         while self._started and self._started[0].reply.start_ns <= until:
             slot = self._started.popleft()
             start_ns, bit_ns = slot.reply.start_ns, slot.reply.bit_ns
-            edges += [(start_ns + bit * bit_ns, level) for bit, level in slot.edges]
+            edges += [(start_ns + bit * bit_ns, level) for bit, level in self._edges(slot)]
         return edges
+
+    def _edges(self, slot: _Slot) -> tuple[tuple[int, int], ...]:
+        _, address, data, crc, _ = slot.reply
+        return self._codec.reply_edges(address, data, crc, slot.flips)
 
     def _endless_has_stopped(self) -> bool:
         """Notice that the fault was cleared, and end the repeats if so."""

@@ -17,9 +17,10 @@ from .compiling import library_for
 from .harness import Harness, Words
 
 _STEP_NS = 70_000
-# The model knows a frame 4.5 µs after its last edge, and answers no earlier than after 7 µs.
+# The model knows the slowest frame this long after its last edge.
 _FRAME_KNOWN_NS = 4_600
-_FRAME_GAP_NS = 6_500
+# The core stops this long before a reply could be due, for the model to hear the frame.
+_NOTICE_NS = 500
 # From a packet's arrival to the first byte of the answer, generously.
 _ANSWER_NS = 50_000
 _RESET_CYCLES = 8
@@ -49,9 +50,11 @@ class VirtualBoard:
         self._cycle_ns = 1e9 / config.clock_hz
         self._on_changes = on_changes
         self._bridge = LatencyTimer(latency_ms / 1000)
+        frame_gap_ns = min((chain.turnaround_ns for chain in chains), default=_STEP_NS) - _NOTICE_NS
+        self._frame_known = self._cycles(min(_FRAME_KNOWN_NS, frame_gap_ns))
         self._harness = Harness(
             library or library_for(config),
-            frame_gap=self._cycles(_FRAME_GAP_NS),
+            frame_gap=self._cycles(frame_gap_ns),
             simulated=simulated,
             trace=on_changes is not None,
         )
@@ -111,13 +114,25 @@ class VirtualBoard:
         self._harness.run(_RESET_CYCLES)
         self._harness.set_reset(False)
 
+    def add_foreign_edges(self, chain: int, times_ns: Sequence[float]) -> None:
+        """Lets another master pull a chain's wire low, and release it, by turns at these times.
+
+        The core sees them on its pin, and the LEDs hear and answer them as they do the core.
+        """
+        if chain not in range(len(self.chains)):
+            raise ValueError(f"the board has the chains 0 to {len(self.chains) - 1}, not {chain!r}")
+        cycles = np.round(np.array(times_ns) / self._cycle_ns).astype(np.int64)
+        if len(cycles) % 2 or (np.diff(cycles, prepend=self._harness.now - 1) <= 0).any():
+            raise ValueError("the edges must come in pairs, from now on, and a cycle or more apart")
+        self._harness.add_foreign_edges(chain, cycles)
+
     def step(self, data: bytes = b"") -> bytes:
         """Takes bytes from the host, runs for up to 70 µs, and returns those for the host."""
         harness = self._harness
         if data:
             harness.write(data)
         harness.run(self._cycles(_STEP_NS))
-        self._hear_master(self._cycles(_FRAME_KNOWN_NS))
+        self._hear_master(self._frame_known)
         for index in list(self._replying):
             self._take_replies(index)
         if self.strips or self._on_changes:

@@ -84,10 +84,12 @@ struct Wire {
     bool led_low = false, stuck_low = false;
 };
 
+enum Change { LED_PULLS, LED_RELEASES, FOREIGN_PULLS, FOREIGN_RELEASES, RISE_MAY_END };
+
 struct WireEvent {
     Cycle cycle;
     int chain;
-    int led_level;  // negative: a slow rise may be over
+    Change change;
     bool operator<(const WireEvent& other) const { return cycle > other.cycle; }
 };
 
@@ -99,6 +101,7 @@ struct Harness {
     Wire wires[CHAINS];
     std::priority_queue<WireEvent> events;
     std::vector<int64_t> changes;  // cycle, wire and level of each
+    Bits core_low = 0, foreign_low = 0;
     Bits pull_low = 0, line = (Bits(1) << CHAINS) - 1, clk = 0, dat = 0;
     Cycle now = 0, frame_gap = 0, frame_over = NEVER, last_wire_change = 0, last_busy = 0;
     bool trace_chains = false;
@@ -111,7 +114,7 @@ struct Harness {
             wire.high_at = NEVER;
         } else if (wire.high_at == NEVER) {
             wire.high_at = now + wire.rise_cycles;
-            if (wire.rise_cycles) events.push({wire.high_at, chain, -1});
+            if (wire.rise_cycles) events.push({wire.high_at, chain, RISE_MAY_END});
         }
         const bool high = now >= wire.high_at;
         if (high == bit(line, chain)) return;
@@ -149,7 +152,11 @@ struct Harness {
         while (!events.empty() && events.top().cycle <= now) {
             const WireEvent event = events.top();
             events.pop();
-            if (event.led_level >= 0) wires[event.chain].led_low = !event.led_level;
+            if (event.change <= LED_RELEASES) {
+                wires[event.chain].led_low = event.change == LED_PULLS;
+            } else if (event.change <= FOREIGN_RELEASES) {
+                foreign_low ^= Bits(1) << event.chain;
+            }
             resolve(event.chain);
         }
         if (now >= transmitter.next) transmitter.step(now);
@@ -160,9 +167,9 @@ struct Harness {
         core.eval();
         now++;
         receiver.step(now, core.tx);
-        if (const Bits changed = get(core.pull_low) ^ pull_low) {
+        if (get(core.pull_low) != core_low) core_low = get(core.pull_low), last_wire_change = now;
+        if (const Bits changed = (core_low | foreign_low) ^ pull_low) {
             pull_low ^= changed;
-            last_wire_change = now;
             follow_master(changed);
         }
         follow_strips();
@@ -206,9 +213,9 @@ void set_wire(Harness* h, int64_t chain, int64_t stuck_low, int64_t rise_cycles)
     h->resolve(chain);
 }
 
-void add_led_edges(Harness* h, int64_t chain, const int64_t* cycles_and_levels, int64_t count) {
+void add_edges(Harness* h, int64_t chain, const int64_t* cycles_and_changes, int64_t count) {
     for (int64_t n = 0; n < count; n++)
-        h->events.push({cycles_and_levels[2 * n], int(chain), int(cycles_and_levels[2 * n + 1])});
+        h->events.push({cycles_and_changes[2 * n], int(chain), Change(cycles_and_changes[2 * n + 1])});
 }
 
 void uart_write(Harness* h, const uint8_t* bytes, int64_t count) {

@@ -15,7 +15,7 @@ _SIGNATURES = {
     "set_reset": (None, c_void_p, c_int64),
     "set_uart": (None, c_void_p, c_double, c_double),
     "set_wire": (None, c_void_p, c_int64, c_int64, c_int64),
-    "add_led_edges": (None, c_void_p, c_int64, c_void_p, c_int64),
+    "add_edges": (None, c_void_p, c_int64, c_void_p, c_int64),
     "uart_write": (None, c_void_p, c_void_p, c_int64),
     "uart_read": (c_int64, c_void_p, c_void_p, c_int64),
     "take_changes": (c_int64, c_void_p, c_void_p, c_int64),
@@ -23,6 +23,7 @@ _SIGNATURES = {
     "run": (None, c_void_p, c_int64, c_void_p),
 }
 _BUFFER_WORDS = 3 << 15
+_FOREIGN_PULLS = 2
 
 Words = NDArray[np.int64]
 
@@ -56,7 +57,11 @@ class Harness:
 
     def add_led_edges(self, chain: int, cycles_and_levels: Words) -> None:
         address = cycles_and_levels.ctypes.data
-        self._c.add_led_edges(self._handle, chain, address, len(cycles_and_levels))
+        self._c.add_edges(self._handle, chain, address, len(cycles_and_levels))
+
+    def add_foreign_edges(self, chain: int, cycles: Words) -> None:
+        rows = np.column_stack([cycles, _FOREIGN_PULLS + np.arange(len(cycles)) % 2])
+        self._c.add_edges(self._handle, chain, rows.ctypes.data, len(rows))
 
     def write(self, data: bytes) -> None:
         self._c.uart_write(self._handle, data, len(data))
