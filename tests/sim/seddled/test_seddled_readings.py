@@ -1,6 +1,8 @@
 """LEDs that differ from the default: other codes, other assumptions, drift, and damage."""
 
 import pytest
+
+from iseled_sim.seddled import OTHER_READINGS, Assumptions, Code, Crc, Status
 from seddled_master import (
     CODE,
     DARK,
@@ -20,8 +22,6 @@ from seddled_master import (
     framed,
     reply_line,
 )
-
-from iseled_sim.seddled import OTHER_READINGS, Assumptions, Code, Crc, Status
 
 RED = (255, 0, 0)
 

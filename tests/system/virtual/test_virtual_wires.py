@@ -1,10 +1,10 @@
 """What the virtual board does between the core's pins and the models."""
 
 import pytest
-from board_time import Bench
-from seddled_master import INIT, SET_RGB, command_line, edge_times, edges_of, reply_line
 
+from board_time import Bench
 from iseled_sim.seddled import Assumptions, Chain
+from seddled_master import INIT, SET_RGB, command_line, edge_times, edges_of, reply_line
 
 CYCLE_NS = 1e9 / 36e6
 
