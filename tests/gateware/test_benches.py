@@ -11,6 +11,7 @@ from filelock import FileLock
 from benches import WHOLE, Benches
 from iseled_gateware.tools.verilog import convert
 from iseled_sim import verilator
+from iseled_sim.benches import runner
 from processes import iseled
 
 WAVES = os.environ.get("WAVES") == "1"
@@ -50,7 +51,7 @@ def run(runner, folder, toplevel, bench, test_dir):
     assert tests > 0 and failures == 0
 
 
-@pytest.mark.parametrize("bench", ["transmitter", "receiver", "uart", "link", "whole"])
+@pytest.mark.parametrize("bench", ["transmitter", "receiver", "link", "whole"])
 def test_bench(bench, shared_folder, tmp_path, monkeypatch):
     for name, value in verilator.environment().items():
         monkeypatch.setenv(name, value)
@@ -74,3 +75,9 @@ def test_the_exported_verilog_works_under_icarus_without_x(tmp_path):
     runner = Icarus()
     build(runner, tmp_path, "iseled_core")
     run(runner, tmp_path, "iseled_core", "whole", tmp_path)
+
+
+@pytest.mark.parametrize("bench", runner.names())
+def test_testbench(bench, tmp_path):
+    for name, results in runner.run(bench, tmp_path):
+        assert not results.failures, name
