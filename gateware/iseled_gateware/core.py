@@ -12,7 +12,7 @@ from .indicators import Indicators
 from .lanes.events import EventFIFO
 from .lanes.queues import Queues
 from .lanes.scheduler import Scheduler
-from .line.receiver import ReceiverPool
+from .line.receiver_pool import ReceiverPool
 from .line.timebase import Timebase
 from .line.transmitter import Transmitter
 from .link.cobs import COBSDecoder, COBSEncoder

@@ -11,7 +11,8 @@ from iseled.link.format import DONE, EVENT_BYTES, REPLY_GAP_TICKS, Cause, Op
 from ..clocked.strips import StripAccess
 from ..line.deframer import Deframer
 from ..line.framer import FIELD_SYMBOLS, Framer
-from ..line.receiver import CapturedFrame, ReceiverAccess
+from ..line.receiver import CapturedFrame
+from ..line.receiver_pool import ReceiverAccess
 from ..line.transmitter import SlotWriter
 from ..ram import LaneTable
 from .barrier import Barrier
