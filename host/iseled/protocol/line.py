@@ -1,7 +1,10 @@
 """The ISELED line code: frame layout, 4b/5b table and CRCs.
 
 The layout and the timing are from the datasheets. The table and the CRCs are reported, not
-confirmed on hardware: see docs/protocol.md. Line bits are strings, first bit leftmost.
+confirmed on hardware: see docs/protocol.md. The host and the gateware both take them from here, so
+this is the one file to change if `iseled doctor --protocol` finds that the LEDs disagree.
+
+Line bits are strings, first bit leftmost.
 """
 
 import enum
@@ -23,6 +26,7 @@ MIN_PAUSE_PERCENT = 30
 BROADCAST = 0
 MAX_LEDS = 4079
 
+# The code words of the nibbles 0 to F.
 # fmt: off
 CODE = (
     0b00100, 0b01001, 0b10100, 0b01010, 0b10001, 0b01011, 0b01110, 0b11001,
@@ -46,13 +50,23 @@ def encode(value: int, nibbles: int) -> str:
     return "".join(f"{CODE[value >> 4 * n & 0xF]:05b}" for n in reversed(range(nibbles)))
 
 
+def _nibble_bits(coded: str) -> str:
+    """A word outside the code counts as 0, as in the gateware."""
+    words = (int(coded[n : n + SYMBOL_BITS], 2) for n in range(0, len(coded), SYMBOL_BITS))
+    return "".join(f"{CODE.index(word) if word in CODE else 0:04b}" for word in words)
+
+
 @dataclass(frozen=True, kw_only=True)
 class FrameFormat:
-    """One direction's frames. The CRC covers the coded fields, from all ones, and is inverted."""
+    """One direction's frames, and their CRC, which is not reflected."""
 
     field_nibbles: int
     crc_width: int
     crc_polynomial: int
+    crc_initial: int
+    crc_final_xor: int
+    #: Whether the CRC covers the fields' line bits, or their nibbles.
+    crc_coded: bool = True
 
     @property
     def crc_nibbles(self) -> int:
@@ -65,11 +79,11 @@ class FrameFormat:
 
     def checksum(self, coded_fields: str) -> int:
         ones = (1 << self.crc_width) - 1
-        register = ones
-        for bit in coded_fields:
+        register = self.crc_initial
+        for bit in coded_fields if self.crc_coded else _nibble_bits(coded_fields):
             feedback = register >> (self.crc_width - 1) ^ int(bit)
             register = (register << 1 & ones) ^ feedback * self.crc_polynomial
-        return register ^ ones
+        return register ^ self.crc_final_xor
 
     def frame(self, fields: int, *, crc: bool) -> str:
         """The whole frame for `fields`, which are packed with the first field highest."""
@@ -80,9 +94,13 @@ class FrameFormat:
 
 
 # Instruction (4 bits), address (12), data (24).
-COMMAND = FrameFormat(field_nibbles=10, crc_width=8, crc_polynomial=0x07)
+COMMAND = FrameFormat(
+    field_nibbles=10, crc_width=8, crc_polynomial=0x07, crc_initial=0xFF, crc_final_xor=0xFF
+)
 # Address (12 bits), data (12).
-REPLY = FrameFormat(field_nibbles=6, crc_width=4, crc_polynomial=0x3)
+REPLY = FrameFormat(
+    field_nibbles=6, crc_width=4, crc_polynomial=0x3, crc_initial=0xF, crc_final_xor=0xF
+)
 
 
 def pause_bits(percent: float, *, crc: bool) -> int:
