@@ -9,16 +9,15 @@ LINK_CRC = crc.catalog.CRC16_GENIBUS(data_width=8)
 
 
 def line_crc(frame: line.FrameFormat) -> crc.Parameters:
-    ones = (1 << frame.crc_width) - 1
     algorithm = crc.Algorithm(
         crc_width=frame.crc_width,
         polynomial=frame.crc_polynomial,
-        initial_crc=ones,
+        initial_crc=frame.crc_initial,
         reflect_input=False,
         reflect_output=False,
-        xor_output=ones,
+        xor_output=frame.crc_final_xor,
     )
-    return algorithm(data_width=line.SYMBOL_BITS)
+    return algorithm(data_width=line.SYMBOL_BITS if frame.crc_coded else 4)
 
 
 def add_crc(m: Module, parameters: crc.Parameters, *, restart: Value) -> crc.Processor:

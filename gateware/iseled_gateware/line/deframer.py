@@ -14,10 +14,21 @@ from .receiver import CapturedFrame
 
 
 class Deframer(wiring.Component):
-    """On `start`, reads a captured frame whose symbols arrive a cycle after each `advance`.
+    """Decodes one captured reply for each pulse of `start`.
 
-    The three bytes of address and data leave by `o`, good or not. `done` follows within 11
-    cycles of `start`, and `cause` then holds the first fault until `clear`.
+    `frame` must lag its receiver by a cycle, which leaves time for a multiplexer between them.
+    `crc` says whether the reply has a CRC, and must stand until `done`.
+
+    `o` gives the address and then the data as three bytes, high byte first, and cannot be stalled.
+    `done` pulses 11 cycles after `start`, or 10 without a CRC. A `start` meanwhile is ignored.
+
+    A bad reply takes as long as a good one, and gives three bytes too. `cause` holds its first
+    fault from `done` until `clear`:
+
+    - SYNC: the receiver found no frequency sync.
+    - CODE: a symbol is no code word.
+    - LENGTH: the line goes idle too soon, or the six closing ones are missing.
+    - CRC: all symbols are code words, but the checksum is wrong.
     """
 
     def __init__(self) -> None:
@@ -28,7 +39,7 @@ class Deframer(wiring.Component):
                 "crc": In(1),
                 "o": Out(stream.Signature(8, always_ready=True)),
                 "done": Out(1),
-                "cause": Out(range(len(Cause))),
+                "cause": Out(Cause),
                 "clear": In(1),
             }
         )
@@ -48,7 +59,8 @@ class Deframer(wiring.Component):
         fault = Signal.like(self.cause)
         count = Signal(range(line.REPLY.field_nibbles))
         crc = add_crc(m, line_crc(line.REPLY), restart=self.start)
-        m.d.comb += [crc.data.eq(symbol), self.frame.advance.eq(1)]
+        m.d.comb += crc.data.eq(symbol if line.REPLY.crc_coded else nibble)
+        m.d.comb += self.frame.advance.eq(1)
         m.d.sync += [self.o.payload.eq(Cat(nibble, self.o.payload)), self.o.valid.eq(0)]
 
         def check_code() -> None:
@@ -64,11 +76,13 @@ class Deframer(wiring.Component):
                 with m.If(self.start):
                     m.next = "SYNC"
 
+            # The first `advance` is under way, so the first symbol stays for another cycle.
             with m.State("SYNC"):
                 with m.If(~self.frame.synced):
                     m.d.comb += fault.eq(Cause.SYNC)
                 m.next = "FIELDS"
 
+            # Every second nibble completes a byte.
             with m.State("FIELDS"):
                 check_code()
                 m.d.comb += crc.valid.eq(1)
@@ -85,6 +99,7 @@ class Deframer(wiring.Component):
                 check_code()
                 m.next = "FIVE-ONES"
 
+            # The end of a frame is a symbol and one more bit.
             with m.State("FIVE-ONES"):
                 with m.If(~is_idle):
                     m.d.comb += fault.eq(Cause.LENGTH)

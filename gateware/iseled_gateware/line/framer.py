@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import Array, Const, Module, Mux, Signal
+from amaranth import Array, Const, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -14,13 +14,22 @@ FIELD_SYMBOLS = line.COMMAND.field_nibbles
 SYMBOLS = FIELD_SYMBOLS + line.COMMAND.crc_nibbles
 
 Symbol = data.StructLayout({"index": range(SYMBOLS), "bits": line.SYMBOL_BITS})
+_IDLE_SYMBOL = (1 << line.SYMBOL_BITS) - 1
+_Checksum = data.StructLayout({"low": 4, "high": 4})
 
 
 class Framer(wiring.Component):
-    """Turns the 10 nibbles of a command into 12 symbols, the last two being its CRC or idle.
+    """Turns the 10 nibbles of a command into 12 symbols: its 5-bit code words, and its CRC.
 
-    A symbol follows its nibble by a cycle. After the tenth nibble `i` is not ready until the
-    last symbol has left, which pulses `done`; `crc` must stand until then.
+    `i` takes instruction, address and data, high nibble first, with or without gaps. After the
+    tenth nibble it is not ready for four cycles.
+
+    `o` gives each symbol a cycle after its nibble, with its place in the frame, and cannot be
+    stalled. The last two are the CRC if `crc` is set, and else idle line. `done` pulses with the
+    last, and `crc` must stand until then.
+
+    Every nibble has a code word, so no input is bad. But the framer only counts: a command that
+    is left short is made up from the nibbles of the next.
     """
 
     def __init__(self) -> None:
@@ -37,9 +46,6 @@ class Framer(wiring.Component):
         m = Module()
         o = self.o
 
-        crc = add_crc(m, line_crc(line.COMMAND), restart=self.done)
-        m.d.comb += crc.data.eq(o.p.bits)
-
         nibble = Signal(4)
         code = Array(Const(word, line.SYMBOL_BITS) for word in line.CODE)[nibble]
         m.d.comb += nibble.eq(self.i.payload)
@@ -47,7 +53,19 @@ class Framer(wiring.Component):
         with m.If(o.valid):
             m.d.sync += o.p.index.eq(o.p.index + 1)
 
+        crc = add_crc(m, line_crc(line.COMMAND), restart=self.done)
+        checksum = _Checksum(crc.crc)
+        if line.COMMAND.crc_coded:
+            m.d.comb += crc.data.eq(o.p.bits)
+        else:
+            m.d.sync += crc.data.eq(nibble)
+
+        def send_checksum(half: Value) -> None:
+            m.d.comb += nibble.eq(half)
+            m.d.sync += [o.valid.eq(1), o.p.bits.eq(Mux(self.crc, code, _IDLE_SYMBOL))]
+
         with m.FSM():
+            # The CRC takes each symbol as it leaves, so it is whole a cycle after the last.
             with m.State("FIELDS"):
                 last_leaving = o.valid & (o.p.index == FIELD_SYMBOLS - 1)
                 m.d.comb += [self.i.ready.eq(~last_leaving), crc.valid.eq(o.valid)]
@@ -55,11 +73,13 @@ class Framer(wiring.Component):
                 with m.If(last_leaving):
                     m.next = "CRC-HIGH"
 
-            for state, half, following in (("CRC-HIGH", 1, "CRC-LOW"), ("CRC-LOW", 0, "DONE")):
-                with m.State(state):
-                    m.d.comb += nibble.eq(crc.crc.word_select(half, 4))
-                    m.d.sync += [o.valid.eq(1), o.p.bits.eq(Mux(self.crc, code, -1))]
-                    m.next = following
+            with m.State("CRC-HIGH"):
+                send_checksum(checksum.high)
+                m.next = "CRC-LOW"
+
+            with m.State("CRC-LOW"):
+                send_checksum(checksum.low)
+                m.next = "DONE"
 
             with m.State("DONE"):
                 m.d.comb += self.done.eq(1)

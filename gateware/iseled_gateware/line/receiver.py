@@ -3,7 +3,7 @@
 from typing import Any
 
 from amaranth import Cat, Module, Mux, Signal
-from amaranth.lib import wiring
+from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from iseled.protocol import line
@@ -12,6 +12,12 @@ from .clock_recovery import ClockRecovery
 
 _CAPTURED_BITS = line.REPLY.length(crc=True) - len(line.FRAME_SYNC + line.FREQUENCY_SYNC)
 
+# The last bit of the frequency sync, a one, leads the way: its arrival at the top ends the
+# capture, so no counter is needed.
+_Capture = data.StructLayout(
+    {"rest": _CAPTURED_BITS - line.SYMBOL_BITS, "symbol": line.SYMBOL_BITS, "leader": 1}
+)
+
 # A captured frame, read symbol by symbol. `synced` is valid until the first `advance`.
 CapturedFrame = wiring.Signature(
     {"synced": Out(1), "symbol": Out(line.SYMBOL_BITS), "advance": In(1)}
@@ -19,10 +25,18 @@ CapturedFrame = wiring.Signature(
 
 
 class Receiver(wiring.Component):
-    """Captures as many bits after each frequency sync as a reply with CRC has.
+    """Captures one reply: as many bits after its frequency sync as a reply with CRC has.
 
-    It is then `full` until `release`. A frame whose bits start before that is lost, and pulses
-    `overrun`. A failed frequency sync is captured too, as a frame that is not `synced`.
+    `line` must be synchronous, and `bit` pulses once a line bit of our own. `level` is the line
+    without its spikes. `measured` is the frame's bit time, as `ClockRecovery` gives it.
+
+    `full` rises in the middle of the last bit, and stays until a pulse of `release`. Meanwhile
+    `frame` shows the first symbol, and moves to the next in the cycle after each `advance`.
+
+    The bits are not judged here. A frame sync with no frequency sync after it makes the receiver
+    `full` at once, with a frame that is not `synced`. A frame that is cut short is filled up with
+    what follows, or given up if another begins. One that begins while the receiver is `full` is
+    lost, and pulses `overrun`.
     """
 
     def __init__(self, *, clock_hz: int) -> None:
@@ -44,9 +58,9 @@ class Receiver(wiring.Component):
         m = Module()
         m.submodules.recovery = recovery = self._recovery
 
-        # The last bit of the frequency sync, a one, leads the way: its arrival at the top ends
-        # the capture, so no counter is needed.
-        bits = Signal(_CAPTURED_BITS + 1, reset_less=True)
+        bits = Signal(_Capture.size, reset_less=True)
+        capture = _Capture(bits)
+        leader_is_next = capture.symbol[-1]
         capturing = Signal()
         begins = recovery.start | recovery.failed
         m.d.comb += [
@@ -54,8 +68,8 @@ class Receiver(wiring.Component):
             recovery.bit.eq(self.bit),
             self.level.eq(recovery.level),
             self.measured.eq(recovery.measured),
-            self.frame.synced.eq(bits[-1]),
-            self.frame.symbol.eq(bits[-1 - line.SYMBOL_BITS : -1]),
+            self.frame.synced.eq(capture.leader),
+            self.frame.symbol.eq(capture.symbol),
             self.overrun.eq(begins & self.full),
         ]
 
@@ -68,7 +82,7 @@ class Receiver(wiring.Component):
             m.d.sync += self.full.eq(~self.release)
         with m.Elif(begins):
             m.d.sync += [capturing.eq(~recovery.failed), self.full.eq(recovery.failed)]
-        with m.Elif(capturing & recovery.sample & bits[-2]):
+        with m.Elif(capturing & recovery.sample & leader_is_next):
             m.d.sync += [capturing.eq(0), self.full.eq(1)]
 
         return m
