@@ -2,5 +2,7 @@
 
 from .config import CoreConfig
 from .core import Core, SerialCore
+from .master.master import Master
+from .master.wishbone import WishboneMaster
 
-__all__ = ["Core", "CoreConfig", "SerialCore"]
+__all__ = ["Core", "CoreConfig", "Master", "SerialCore", "WishboneMaster"]

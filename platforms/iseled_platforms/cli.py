@@ -1,17 +1,12 @@
-"""`iseled build`, `flash` and `verilog`."""
+"""`iseled build` and `flash`."""
 
 import json
 from dataclasses import asdict
 from pathlib import Path
-from typing import TextIO
 
 import click
 
 from iseled.cli.options import json_option
-from iseled.errors import InputError
-from iseled_gateware import Core, CoreConfig, SerialCore
-from iseled_gateware.config import DEFAULT_CLOCK_HZ
-from iseled_gateware.tools.verilog import convert
 
 from . import build as building
 from . import flash as flashing
@@ -73,20 +68,3 @@ def flash(name: str, bitstream: Path | None) -> None:
     """Program a board with BITSTREAM, by default the one last built for it."""
     board = BOARDS[name]
     flashing.flash(board, bitstream or building.bitstream_in(building.default_folder(board)))
-
-
-@click.command()
-@click.option("--chains", default=8, help="The number of ISELED chains.")
-@clocked_option
-@click.option("--clock-mhz", type=click.FloatRange(1, 1000), default=DEFAULT_CLOCK_HZ / 1e6)
-@click.option("--uart/--no-uart", default=True, help="UART pins, or a byte stream each way.")
-@click.option("--output", "-o", type=click.File("w", lazy=True), default="-")
-def verilog(chains: int, clocked: int, clock_mhz: float, uart: bool, output: TextIO) -> None:
-    """Write the core as the Verilog module iseled_core. docs/core.md lists its ports."""
-    config = CoreConfig(chains=chains, clocked=clocked, clock_hz=round(clock_mhz * 1e6))
-    if uart:
-        rates = config.divisors
-        if not rates:
-            raise InputError(f"{clock_mhz:g} MHz divides to no baud rate; use --no-uart")
-        click.echo(f"Baud rates: {', '.join(map(str, sorted(rates)))}", err=True)
-    output.write(convert((SerialCore if uart else Core)(config), name="iseled_core"))

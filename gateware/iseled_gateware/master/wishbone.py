@@ -1,0 +1,114 @@
+"""A master behind FIFOs and registers, for a CPU."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from amaranth import Cat, Module, Signal
+from amaranth.lib import wiring
+from amaranth.lib.fifo import SyncFIFOBuffered
+from amaranth.lib.wiring import In, Out
+
+from .master import DEFAULT_WRITES, Master
+from .registers import COMMAND, DATA, FIFO_DEPTH, IRQ_ENABLE, REGISTERS, REPLY, STATUS, WORD_BYTES
+from .streams import Command, Reply
+
+# As the bus's master sees it, and with the names of amaranth-soc.
+Wishbone = wiring.Signature(
+    {
+        "cyc": Out(1),
+        "stb": Out(1),
+        "we": Out(1),
+        "adr": Out(range(len(REGISTERS))),
+        "sel": Out(WORD_BYTES),
+        "dat_w": Out(8 * WORD_BYTES),
+        "dat_r": In(8 * WORD_BYTES),
+        "ack": In(1),
+    }
+)
+
+
+class WishboneMaster(wiring.Component):
+    """A `Master`, with the same arguments, as a slave on a 32-bit Wishbone B4 bus.
+
+    `wb` takes classic cycles, and `adr` counts words. Each access is acknowledged in its second
+    cycle and acts then, so one that is given up earlier does nothing. `irq` is a level, a cycle
+    behind the status. `line` and `pull_low` are the master's.
+
+    The bus never waits. A write to a full command FIFO, or of less than a word, is ignored and
+    sets `refused`: a part of a command could be any instruction. Unused bits and words read as 0.
+    """
+
+    def __init__(
+        self, *, clock_hz: int, writes: Iterable[int] = DEFAULT_WRITES, timeout_scale: float = 1.0
+    ) -> None:
+        self._master = Master(clock_hz=clock_hz, writes=writes, timeout_scale=timeout_scale)
+        super().__init__(
+            {"line": In(1, init=1), "pull_low": Out(1), "wb": In(Wishbone), "irq": Out(1)}
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        wb = self.wb
+
+        m.submodules.master = master = self._master
+        m.submodules.commands = commands = SyncFIFOBuffered(width=Command.size, depth=FIFO_DEPTH)
+        m.submodules.replies = replies = SyncFIFOBuffered(width=Reply.size, depth=FIFO_DEPTH)
+        m.d.comb += [
+            master.line.eq(self.line),
+            self.pull_low.eq(master.pull_low),
+            master.command.payload.eq(commands.r_data),
+            master.command.valid.eq(commands.r_rdy),
+            commands.r_en.eq(master.command.ready),
+            replies.w_data.eq(master.reply.payload),
+            replies.w_en.eq(master.reply.valid),
+            master.reply.ready.eq(replies.w_rdy),
+        ]
+
+        status = Signal(STATUS.layout)
+        irq_enable = Signal(IRQ_ENABLE.layout)
+        # An entry takes two cycles through its FIFO, and `idle` must not overtake it.
+        replies_arrived = ~master.reply.valid & (replies.r_rdy | (replies.level == 0))
+        m.d.comb += [
+            status.reply.eq(replies.r_rdy),
+            status.room.eq(commands.w_rdy),
+            status.low.eq(commands.level[7:] == 0),
+            status.idle.eq(master.idle & (commands.level == 0) & replies_arrived),
+        ]
+        m.d.sync += self.irq.eq((status.as_value() & irq_enable.as_value()).any())
+
+        requested = wb.cyc & wb.stb
+        second_cycle = Signal()
+        m.d.sync += second_cycle.eq(requested & ~second_cycle)
+        m.d.comb += wb.ack.eq(requested & second_cycle)
+
+        m.d.sync += wb.dat_r.eq(0)
+        with m.If(wb.adr == STATUS.word):
+            m.d.sync += wb.dat_r.eq(status)
+        with m.If(wb.adr == IRQ_ENABLE.word):
+            m.d.sync += wb.dat_r.eq(irq_enable)
+        with m.If((wb.adr == REPLY.word) & replies.r_rdy):
+            m.d.sync += wb.dat_r.eq(Cat(replies.r_data, 1))
+        # Only a read of an entry has this bit, so an entry that comes a cycle later stays.
+        m.d.comb += replies.r_en.eq(wb.ack & ~wb.we & wb.dat_r[REPLY.layout["valid"].offset])
+
+        data = Signal(DATA.layout)
+        command = Command(commands.w_data)
+        written = COMMAND.layout(wb.dat_w[: COMMAND.layout.size])
+        m.d.comb += command.data.eq(data.data)
+        m.d.comb += [command[field.name].eq(written[field.name]) for field in COMMAND.fields]
+
+        with m.If(wb.ack & wb.we & ~wb.sel.all()):
+            m.d.sync += status.refused.eq(1)
+        with m.Elif(wb.ack & wb.we), m.Switch(wb.adr):
+            with m.Case(STATUS.word), m.If(wb.dat_w[STATUS.layout["refused"].offset]):
+                m.d.sync += status.refused.eq(0)
+            with m.Case(IRQ_ENABLE.word):
+                m.d.sync += irq_enable.eq(wb.dat_w)
+            with m.Case(DATA.word):
+                m.d.sync += data.eq(wb.dat_w)
+            with m.Case(COMMAND.word):
+                m.d.comb += commands.w_en.eq(1)
+                with m.If(~commands.w_rdy):
+                    m.d.sync += status.refused.eq(1)
+
+        return m

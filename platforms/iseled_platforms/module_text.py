@@ -1,0 +1,88 @@
+"""A component as a Verilog file for other people's tools, with a comment that lists its ports."""
+
+import re
+from collections.abc import Sequence
+
+from amaranth import Value
+from amaranth.lib import wiring
+
+from iseled_gateware.master.streams import COMMAND_FIELDS, REPLY_FIELDS
+from iseled_gateware.tools.verilog import convert
+
+_MEANINGS = {
+    "rst": "Synchronous, active high.",
+    "line": "The level of SIO_P. May be asynchronous.",
+    "pull_low": "1 pulls SIO_P low, and 0 releases it. Never drive it high.",
+    "idle": "Nothing is queued or under way.",
+    # iseled_master
+    "command_valid": "A command moves in each cycle with both valid and ready.",
+    "command_ready": "Does not wait for valid.",
+    **{f"command_{field.name}": field.meaning for field in COMMAND_FIELDS},
+    "reply_valid": "An entry moves in each cycle with both valid and ready.",
+    "reply_ready": "Tie it to 1 if you take each entry at once, or need none.",
+    **{f"reply_{field.name}": field.meaning for field in REPLY_FIELDS},
+    # iseled_wishbone
+    "wb_cyc": "Wishbone B4, classic cycles.",
+    "wb_stb": "Hold it until wb_ack.",
+    "wb_we": "1 writes, and 0 reads.",
+    "wb_adr": "The register, in words: bits 4 to 2 of a byte address.",
+    "wb_sel": "All ones for a write, or it is refused. Reads ignore it.",
+    "wb_dat_w": "From the CPU.",
+    "wb_dat_r": "To the CPU; valid with wb_ack.",
+    "wb_ack": "Comes in the second cycle of each access.",
+    "irq": "A level, active high.",
+    # iseled_core
+    "rx": "The UART, from the host. May be asynchronous.",
+    "tx": "The UART, to the host.",
+    "i__payload": "Bytes from the host.",
+    "i__valid": "A byte moves in each cycle with both valid and ready.",
+    "o__payload": "Bytes to the host.",
+    "o__valid": "A byte moves in each cycle with both valid and ready.",
+    "good_packet": "Pulses for each packet with a good CRC.",
+    "clocked_clk": "The clock of each two-wire strip.",
+    "clocked_dat": "The data of each two-wire strip.",
+    "simulated": "Tie it to 0. A 1 lets the host send stand-in instructions.",
+    "heartbeat": "For a lamp, active high.",
+    "activity": "For a lamp, active high.",
+    "error": "For a lamp, active high.",
+}
+
+# What Verilator would say of any netlist from Yosys. It forgets these at the end of the file.
+_LINT_WAIVERS = ("WIDTH", "UNOPTFLAT", "UNUSED", "DECLFILENAME", "TIMESCALEMOD")
+_MEMORY = re.compile(r"^  (?=reg \[\d+:0\] \S+ +\[\d+:\d+\];)", re.MULTILINE)
+
+
+def _port_list(component: wiring.Component, clock_hz: int) -> list[str]:
+    ports = [("input", 1, "clk"), ("input", 1, "rst")] + [
+        ("input" if member.flow == wiring.In else "output", len(Value.cast(value)), "__".join(path))
+        for path, member, value in component.signature.flatten(component)
+    ]
+    meanings = _MEANINGS | {"clk": f"{clock_hz / 1e6:.9g} MHz. Export again for another clock."}
+    longest = max(len(name) for _, _, name in ports)
+    return [
+        f"{direction:<6} {f'[{width - 1}:0]' if width > 1 else '':<6} {name:<{longest}}  "
+        + meanings.get(name, "")
+        for direction, width, name in ports
+    ]
+
+
+def module_text(
+    component: wiring.Component, *, name: str, clock_hz: int, notes: Sequence[str]
+) -> str:
+    comment = [
+        f"{name}: an ISELED master, written by `iseled verilog`. See its docs/core.md.",
+        *notes,
+        "",
+        *_port_list(component, clock_hz),
+    ]
+    # No RAM is read and written at one address in one cycle, so it needs no logic for that.
+    module = _MEMORY.sub("  (* no_rw_check *)\n  ", convert(component, name=name))
+    return "\n".join(
+        [
+            *(f"// {line}".rstrip() for line in comment),
+            "",
+            "/* verilator lint_save */",
+            *(f"/* verilator lint_off {warning} */" for warning in _LINT_WAIVERS),
+            module + "/* verilator lint_restore */\n",
+        ]
+    )
