@@ -6,7 +6,7 @@ BIN    := .venv/bin
 # Each board as full as docs/performance.md lists it: board, chains and clocked strips.
 BUILDS := hx8k-64-0 icebreaker-24-0 icebreaker-16-4 icesugar-16-0 icestick-4-0
 
-.PHONY: setup demo demo-bitstream demo-board test quick soak lint bench bitstream boards $(BUILDS) clean
+.PHONY: setup demo demo-bitstream demo-board test quick testbench soak lint bench bitstream boards $(BUILDS) clean
 
 setup: .venv/.installed
 
@@ -39,6 +39,10 @@ quick: lint
 soak: setup
 	$(NO_SPACES)
 	$(BIN)/pytest --numprocesses auto -m soak --timeout 3600
+
+testbench: setup
+	$(BIN)/python -m iseled_sim.benches $(BENCH) --seed $(SEED) $(if $(SIM),--sim $(SIM)) \
+		$(if $(WAVES),--waves $(WAVES)) $(if $(TEST),--test '$(TEST)')
 
 lint: setup
 	$(BIN)/ruff check .

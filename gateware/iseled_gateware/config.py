@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from iseled.errors import InputError
-from iseled.link.format import BAUD_RATES, MAX_LANES, BoardInfo
+from iseled.link.format import BAUD_RATES, MAX_LANES, RECORDING, BoardInfo, Feature
 from iseled.pixels import whole_number
 
 # The slowest clock whose samples give the receiver its margins, and the fastest at which a
@@ -33,6 +33,7 @@ class CoreConfig(BoardInfo):
     queue_bytes: int = 512
     event_slots: int = 512
     clock_hz: int = DEFAULT_CLOCK_HZ
+    features: int = 0
     baud_rates: tuple[int, ...] = BAUD_RATES
 
     def __post_init__(self) -> None:
@@ -45,6 +46,9 @@ class CoreConfig(BoardInfo):
             _power_of_two(self.receivers, "receivers", 1, self.chains)
         _power_of_two(self.queue_bytes, "queue_bytes", 64, 32768)
         _power_of_two(self.event_slots, "event_slots", 128, 8192)
+        whole_number(self.features, "features", 0, sum(Feature))
+        if self.features & Feature.RECORDER and self.lanes > RECORDING:
+            raise InputError(f"a core with a recorder has at most {RECORDING} chains and strips")
 
     @property
     def divisors(self) -> dict[int, int]:

@@ -6,14 +6,17 @@ from amaranth import Module, ResetInserter, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
+from iseled.link.format import TICK_BITS, Feature
+
 from .clocked.strips import Strips
 from .config import CoreConfig
 from .indicators import Indicators
 from .lanes.events import EventFIFO
 from .lanes.queues import Queues
+from .lanes.recorder import Recorder
 from .lanes.scheduler import Scheduler
 from .line.receiver_pool import ReceiverPool
-from .line.timebase import Timebase
+from .line.timebase import BitTimer, Timebase
 from .line.transmitter import Transmitter
 from .link.cobs import COBSDecoder, COBSEncoder
 from .link.downlink import Downlink
@@ -37,7 +40,27 @@ def _common_ports(config: CoreConfig) -> dict[str, Any]:
 
 
 class Core(wiring.Component):
-    """The master behind two byte streams, `i` and `o`, which carry the link's packets."""
+    """The master of many chains and strips, behind two byte streams.
+
+    A damaged packet changes nothing, and the host is told. A bad reply ends its lane's listen.
+
+    Members
+    -------
+    i : In(stream), o : Out(stream)
+        The link's packets, from the host and to it.
+    good_packet : Out
+        Pulses at the end of each packet with a good CRC.
+    line : In, pull_low : Out
+        The level of each chain's SIO_P, which may be asynchronous, and its open-drain output.
+    clocked_clk, clocked_dat : Out
+        Only with strips.
+    simulated : In
+        Lets the host send stand-in instructions. Tie it to 0 on hardware.
+    idle : Out
+        Nothing is queued or on the lines.
+    heartbeat, activity, error : Out
+        For lamps.
+    """
 
     def __init__(self, config: CoreConfig) -> None:
         self._config = config
@@ -54,7 +77,9 @@ class Core(wiring.Component):
         m = Module()
         config = self._config
 
-        m.submodules.timebase = timebase = Timebase(cycles_per_bit=config.cycles_per_bit)
+        m.submodules.timebase = timebase = Timebase(
+            cycles_per_bit=config.cycles_per_bit, bits_per_tick=TICK_BITS
+        )
 
         # From the host to the pins.
         m.submodules.decoder = decoder = COBSDecoder()
@@ -62,9 +87,7 @@ class Core(wiring.Component):
         m.submodules.downlink = downlink = Downlink(lanes=config.lanes)
         m.submodules.queues = queues = Queues(lanes=config.lanes, queue_bytes=config.queue_bytes)
         m.submodules.scheduler = scheduler = Scheduler(chains=config.chains, lanes=config.lanes)
-        m.submodules.transmitter = transmitter = Transmitter(
-            chains=config.chains, cycles_per_bit=config.cycles_per_bit
-        )
+        transmitter = self._add_transmitter(m, timebase)
         wiring.connect(m, wiring.flipped(self.i), decoder.i)
         wiring.connect(m, decoder.o, checker.i)
         wiring.connect(m, checker.o, downlink.i)
@@ -76,9 +99,8 @@ class Core(wiring.Component):
             scheduler.tick.eq(timebase.tick),
             scheduler.session.eq(downlink.state.session),
             scheduler.queued.eq(downlink.queue.commit),
-            transmitter.bit.eq(timebase.bit),
-            transmitter.pause.eq(scheduler.pause),
-            transmitter.set_pause.eq(scheduler.set_pause),
+            transmitter.pace.eq(scheduler.pace),
+            transmitter.set_pace.eq(scheduler.set_pace),
             self.pull_low.eq(transmitter.pull_low),
             self.good_packet.eq(downlink.good),
         ]
@@ -106,6 +128,13 @@ class Core(wiring.Component):
         wiring.connect(m, uplink.o, sealer.i)
         wiring.connect(m, sealer.o, encoder.i)
         wiring.connect(m, encoder.o, wiring.flipped(self.o))
+
+        if config.features & Feature.RECORDER:
+            recorder = Recorder(chains=config.chains)
+            m.submodules.recorder = ResetInserter(~downlink.state.session)(recorder)
+            wiring.connect(m, scheduler.recorder, recorder.control)
+            wiring.connect(m, scheduler.recording, recorder.r)
+            m.d.comb += [recorder.line.eq(self.line), recorder.room.eq(events.roomy)]
 
         overflow = Signal()
         m.d.sync += overflow.eq(
@@ -135,9 +164,30 @@ class Core(wiring.Component):
 
         return m
 
+    def _add_transmitter(self, m: Module, timebase: Timebase) -> Transmitter:
+        config = self._config
+        if config.features & Feature.SHORT_BITS:
+            shortest = config.cycles_per_short_bit
+            transmitter = Transmitter(chains=config.chains, cycles_per_bit=shortest)
+            m.submodules.bit_timer = timer = BitTimer(
+                cycles_per_bit=config.cycles_per_bit, cycles_per_short_bit=shortest
+            )
+            m.d.comb += [transmitter.bit.eq(timer.bit), timer.short.eq(transmitter.short)]
+        else:
+            transmitter = Transmitter(chains=config.chains, cycles_per_bit=config.cycles_per_bit)
+            m.d.comb += transmitter.bit.eq(timebase.bit)
+        m.submodules.transmitter = transmitter
+        return transmitter
+
 
 class SerialCore(wiring.Component):
-    """The master behind a UART, which is what the boards run."""
+    """`Core` behind a UART, which is what the boards run.
+
+    Members
+    -------
+    rx : In, tx : Out
+        Take the place of `i`, `o` and `good_packet`. `rx` may be asynchronous.
+    """
 
     def __init__(self, config: CoreConfig) -> None:
         self._config = config

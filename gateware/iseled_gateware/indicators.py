@@ -8,9 +8,16 @@ from amaranth.lib.wiring import In, Out
 
 
 class Indicators(wiring.Component):
-    """Blinks `heartbeat` once in 8,192 ticks, about a second, and stretches pulses for the eye.
+    """Blinks, and stretches pulses for the eye.
 
-    `activity` lasts 33 to 66 ms after a `packet`, and `error` 1 to 2 s after a `fault`.
+    Members
+    -------
+    tick : In, heartbeat : Out
+        One blink in 8,192 ticks, about a second.
+    packet : In, activity : Out
+        `activity` lasts 33 to 66 ms after a pulse.
+    fault : In, error : Out
+        `error` lasts 1 to 2 s after a pulse.
     """
 
     def __init__(self) -> None:

@@ -9,9 +9,13 @@ from amaranth.lib.wiring import In, Out
 
 
 class BulkRAM(wiring.Component):
-    """Single-port bytes. `r_data` holds the addressed byte in the cycle after one with no write.
+    """Single-port bytes, undefined at first. A platform supplies its own by `get_bulk_ram(ram)`.
 
-    The contents start undefined. A platform supplies its own RAM by `get_bulk_ram(ram)`.
+    Members
+    -------
+    addr, w_en, w_data : In
+    r_data : Out
+        The addressed byte, in the cycle after one with no write. After a write it is undefined.
     """
 
     def __init__(self, *, depth: int) -> None:
@@ -39,10 +43,16 @@ class BulkRAM(wiring.Component):
 
 
 class LaneTable(wiring.Component):
-    """One word for each lane, with an owner at `lane` and an onlooker at `other_lane`.
+    """One word for each lane, with a second port for reading. A reset leaves the words as they are.
 
-    Both outputs follow their address by a cycle, and stand still in the cycle after a write.
-    `w_en` has a bit for each of the word's `parts`. A reset leaves the words as they are.
+    Members
+    -------
+    lane, w_en, w_data : In
+        `w_en` has a bit for each of the word's `parts`.
+    data : Out
+        Follows `lane` by a cycle, but stands still in the cycle after a write.
+    other_lane : In, other_data : Out
+        The second port, with the same timing.
     """
 
     def __init__(self, *, width: int, lanes: int, parts: int = 1) -> None:

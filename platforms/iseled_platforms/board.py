@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from iseled.errors import InputError
-from iseled.link.format import BAUD_RATES, EVENT_BYTES
+from iseled.link.format import BAUD_RATES, EVENT_BYTES, Feature
 from iseled.pixels import whole_number
 from iseled_gateware import CoreConfig
 
@@ -16,6 +16,7 @@ _BLOCK_BYTES = 512
 _FIXED_BLOCKS = 7
 _BLOCK_EVENT_SLOTS = 512
 _CHAINS_PER_BLOCK = 16
+_SMALL_QUEUE_BYTES = 256
 
 
 def header_pins(connector: str, label: str, numbers: Sequence[int]) -> dict[str, str]:
@@ -42,6 +43,7 @@ class Board:
     #: Whether the clock comes in on the PLL's own pad.
     pll_pad: bool = False
     baud_rates: tuple[int, ...] = BAUD_RATES
+    features: int = Feature.RECORDER | Feature.SHORT_BITS
     #: Whether synthesis gives up speed for cells.
     favour_area: bool = False
     #: The LEDs for heartbeat, activity and error. The first two may be the same.
@@ -55,6 +57,7 @@ class Board:
         whole_number(chains, f"the number of chains on the {self.name}", 1, len(self.pins))
         most_clocked = (len(self.pins) - chains) // 2
         whole_number(clocked, f"the number of strips beside {chains} chains", 0, most_clocked)
+        features = self.features
         if self.sprams:
             event_slots = SPRAM_BYTES // EVENT_BYTES
             queue_space = (self.sprams - 1) * SPRAM_BYTES
@@ -63,6 +66,13 @@ class Board:
             slot_blocks = -(-chains // _CHAINS_PER_BLOCK)
             free_blocks = self.block_rams - _FIXED_BLOCKS - slot_blocks - clocked
             queue_space = free_blocks * _BLOCK_BYTES - event_slots * EVENT_BYTES
+            # The recorder takes a block RAM, unless that would halve queues that are small already.
+            with_it = (queue_space - _BLOCK_BYTES) // (chains + clocked)
+            without = queue_space // (chains + clocked)
+            if with_it < _SMALL_QUEUE_BYTES and with_it.bit_length() < without.bit_length():
+                features &= ~Feature.RECORDER
+            elif features & Feature.RECORDER:
+                queue_space -= _BLOCK_BYTES
         share = min(queue_space // (chains + clocked), SPRAM_BYTES)
         if share < 64:
             raise InputError(f"the {self.name} has too little RAM for so many lanes; build fewer")
@@ -72,6 +82,7 @@ class Board:
             receivers=min(chains, self.most_receivers),
             queue_bytes=1 << share.bit_length() - 1,
             event_slots=event_slots,
+            features=int(features),
             baud_rates=self.baud_rates,
         )
 

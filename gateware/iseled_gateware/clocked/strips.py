@@ -15,10 +15,18 @@ _FIFO_BYTES = 128
 
 
 class ClockedOutput(wiring.Component):
-    """Shifts bytes out, high bit first, with no gap while `i` is valid.
+    """Shifts bytes out, high bit first.
 
-    `dat` changes as `clk` falls, and each phase of `clk` lasts `half_period` cycles. Between
-    bytes `clk` rests low and `dat` keeps its last bit.
+    Members
+    -------
+    i : In(stream)
+        While it is valid, bytes follow each other without a gap.
+    half_period : In
+        The cycles in each phase of `clk`. 0 counts as 1.
+    clk, dat : Out
+        `dat` changes as `clk` falls. Between bytes `clk` rests low, and `dat` keeps its last bit.
+    busy : Out
+        A byte is being shifted.
     """
 
     def __init__(self) -> None:
@@ -73,7 +81,13 @@ class StripAccess(wiring.Signature):
 class Strips(wiring.Component):
     """The clocked outputs, each with a short FIFO, on the lanes from `first_lane` on.
 
-    An output runs at its slowest until its half period is set.
+    Members
+    -------
+    access : In(StripAccess)
+        A byte written without `room` may be lost. An output runs at its slowest until its half
+        period is set.
+    clk, dat : Out
+        One bit for each strip.
     """
 
     def __init__(self, *, first_lane: int, count: int) -> None:

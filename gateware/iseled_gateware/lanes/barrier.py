@@ -10,11 +10,22 @@ from iseled.link.format import GENERATIONS
 
 
 class Barrier(wiring.Component):
-    """Counts the lanes that wait for the current generation in each round of the scheduler.
+    """Releases a party of lanes together, once all of them have arrived.
 
-    When as many `arrive` in one round as they give for their `party`, all of them may `proceed`
-    in the next, and then it is the next generation's turn. It is that too if lanes wait for another
-    generation, so that a slow party holds up no other. `proceed` is a cycle late.
+    Each party has a number, its generation, and one generation is counted in each round of the
+    scheduler. The next has its turn after a release, or when lanes wait for another, so a slow
+    party holds up no other. A party that never becomes complete waits until reset.
+
+    Members
+    -------
+    new_round : In
+        Pulses between rounds.
+    generation, party : In
+        The visited lane's generation, and how many lanes its party has.
+    arrive : In
+        Pulses once a round for each lane that waits.
+    proceed : Out
+        The visited lane may go on. It follows `generation` by a cycle.
     """
 
     def __init__(self, *, lanes: int) -> None:

@@ -10,6 +10,9 @@ from iseled.link.format import EVENT_BYTES
 
 from ..ram import BulkRAM
 
+# In 128ths of the FIFO. Three quarters, less the events that come while `roomy` is stale.
+_ROOMY_BELOW = 93
+
 
 class EventWriter(wiring.Signature):
     """Writes the bytes of one event in any order. It counts once `commit` is pulsed."""
@@ -38,9 +41,17 @@ class EventReader(wiring.Signature):
 
 
 class EventFIFO(wiring.Component):
-    """Holds `slots - 1` events from `oldest` on, which is the top 8 bits of an event number.
+    """Holds up to `slots - 1` events. Reading one does not free it, so it can be read again.
 
-    The writer never waits: an event that does not fit is dropped, with a pulse of `overflow`.
+    Members
+    -------
+    w : In(EventWriter)
+        Never waits. An event that does not fit is dropped, and `overflow` pulses a cycle later.
+    r : In(EventReader)
+    oldest : In
+        The top 8 bits of the number of the oldest event to keep.
+    roomy : Out
+        Over a quarter of the slots is free. It is a cycle late.
     """
 
     def __init__(self, *, slots: int) -> None:
@@ -51,6 +62,7 @@ class EventFIFO(wiring.Component):
                 "r": In(EventReader(slots)),
                 "oldest": In(8),
                 "overflow": Out(1),
+                "roomy": Out(1),
             }
         )
 
@@ -80,6 +92,9 @@ class EventFIFO(wiring.Component):
         ]
         with m.If(w.commit & ~full):
             m.d.sync += written.eq(after_written)
+
+        held = (written[-len(self.oldest) :] - self.oldest)[: len(self.oldest)]
+        m.d.sync += self.roomy.eq(held < _ROOMY_BELOW)
 
         with m.If(r.rewind):
             m.d.sync += r.number.eq(oldest)

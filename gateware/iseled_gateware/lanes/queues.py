@@ -40,7 +40,15 @@ class QueueReader(wiring.Signature):
 
 
 class Queues(wiring.Component):
-    """`lanes` FIFOs that hold `queue_bytes - 1` bytes each. The reader never waits."""
+    """`lanes` FIFOs that hold `queue_bytes - 1` bytes each. A reset does not empty them.
+
+    Members
+    -------
+    w : In(QueueWriter)
+        Waits in a cycle in which the reader pops. It is told of a byte that does not fit.
+    r : In(QueueReader)
+        Never waits. A pop from an empty queue gives a stale byte.
+    """
 
     def __init__(self, *, lanes: int, queue_bytes: int) -> None:
         self._lanes = lanes

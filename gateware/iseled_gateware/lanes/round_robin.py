@@ -8,11 +8,22 @@ from amaranth.lib.wiring import In, Out
 
 
 class RoundRobin(wiring.Component):
-    """On `advance`, moves to the lane that is `calling`, else stays if asked `again`, else
-    takes the next lane in turn.
+    """Gives each lane one turn in a round, with extra visits in between for urgent work.
 
-    Each lane is `in_turn` once in a round, and `new_round` pulses between rounds. A `tick`
-    makes the next round `ticking`. The lanes are `quiet` after a whole round without `work`.
+    Members
+    -------
+    advance : In, lane : Out
+        In the cycle after a pulse, `lane` is the next to visit.
+    call, calling : In
+        The lane `calling` comes first. One that calls for ever would stop the rounds.
+    again : In
+        Unless there is a call, the same lane is visited once more.
+    in_turn, new_round : Out
+        This visit is the lane's turn. `new_round` pulses as the first lane's turn begins.
+    tick : In, ticking : Out
+        A pulse makes `ticking` high for the whole of the next round. Two in one round count once.
+    work : In, quiet : Out
+        `quiet` falls in the cycle after `work`, and rises after a whole round without any.
     """
 
     def __init__(self, *, lanes: int) -> None:

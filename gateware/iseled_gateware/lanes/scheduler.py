@@ -2,37 +2,50 @@
 
 from typing import Any
 
-from amaranth import Array, Cat, Const, Module, Mux, ResetInserter, Signal
+from amaranth import Module, Mux, ResetInserter, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from iseled.link.format import DONE, EVENT_BYTES, REPLY_GAP_TICKS, Cause, Op
+from iseled.link.format import Op
+from iseled.protocol.line import Cause
 
 from ..clocked.strips import StripAccess
 from ..line.deframer import Deframer
-from ..line.framer import FIELD_SYMBOLS, Framer
 from ..line.receiver import CapturedFrame
 from ..line.receiver_pool import ReceiverAccess
-from ..line.transmitter import SlotWriter
-from ..ram import LaneTable
+from ..line.transmitter import Pace, SlotWriter
 from .barrier import Barrier
 from .events import EventWriter
+from .lane_state import LaneState
 from .queues import QueueReader
+from .recorder import RecorderControl, RecordingReader
+from .reporter import Reporter
 from .round_robin import RoundRobin
-
-_SENDS = (Op.SEND, Op.SEND_MARKED, Op.SEND_CRC, Op.SEND_CRC_MARKED)
-_LISTENS = (Op.COUNT, Op.COLLECT, Op.COUNT_CRC, Op.COLLECT_CRC, Op.DRAIN, Op.ECHO)
+from .sender import Sender
 
 
 class Scheduler(wiring.Component):
     """Visits the lanes one after another, and takes each one step further if it can.
 
-    All that a lane remembers is in RAM: its operation, whose argument counts down in place, and
-    one register. A visit takes 4 to 20 cycles and never waits, so no lane holds up another.
+    A visit takes 4 to 20 cycles and never waits, so no lane holds up another. An operation that
+    its queue cuts short is dropped. After a reset all queues are emptied, as RAM outlasts it.
 
-    After a reset the queues are emptied, since RAM keeps its contents. Outside a `session`
-    no lane waits for another. An operation that is cut short by the end of its queue is
-    dropped, with a pulse of `malformed`.
+    Members
+    -------
+    powered : In
+        Nothing is carried out before it rises.
+    tick : In
+        The unit of waits and timeouts.
+    session : In
+        While it is low, no lane waits for another.
+    queued : In, quiet : Out
+        `quiet` falls in the cycle after work is `queued`, and rises after a round without any.
+    queue, events, slot, receiver, frame, strip, recorder, recording
+        To the other parts of the core. Their signatures give the timing.
+    pace, set_pace : Out
+        To the transmitter.
+    bad_reply, malformed : Out
+        Pulse for a bad reply that ends a listen, and for an operation that is cut short.
     """
 
     def __init__(self, *, chains: int, lanes: int) -> None:
@@ -44,15 +57,17 @@ class Scheduler(wiring.Component):
                 "tick": In(1),
                 "session": In(1),
                 "queued": In(1),
+                "quiet": Out(1),
                 "queue": Out(QueueReader(lanes)),
                 "events": Out(EventWriter()),
                 "slot": Out(SlotWriter(chains)),
-                "pause": Out(8),
-                "set_pause": Out(1),
+                "pace": Out(Pace),
+                "set_pace": Out(1),
                 "receiver": Out(ReceiverAccess(chains)),
                 "frame": In(CapturedFrame),
                 "strip": Out(StripAccess(lanes)),
-                "quiet": Out(1),
+                "recorder": Out(RecorderControl(chains)),
+                "recording": Out(RecordingReader),
                 "bad_reply": Out(1),
                 "malformed": Out(1),
             }
@@ -60,220 +75,232 @@ class Scheduler(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        queue, events, slot = self.queue, self.events, self.slot
-        receiver, strip = self.receiver, self.strip
-
-        barrier = Barrier(lanes=self._lanes)
-        m.submodules.barrier = ResetInserter(~self.session)(barrier)
-        m.submodules.rounds = rounds = RoundRobin(lanes=self._lanes)
-        m.submodules.framer = framer = Framer()
-        m.submodules.deframer = deframer = Deframer()
-        m.submodules.operations = operations = LaneTable(width=16, lanes=self._lanes, parts=2)
-        m.submodules.registers = registers = LaneTable(width=12, lanes=self._lanes)
-        wiring.connect(m, framer.o, wiring.flipped(slot.symbols))
-        wiring.connect(m, wiring.flipped(self.frame), deframer.frame)
-
-        lane, register = rounds.lane, registers.data
-        argument, op = operations.data[:12], operations.data[12:]
-        # The bits that tell the variants of sending and listening apart.
-        reports, has_crc, lenient = op[0], op[1], op[2]
-        run, instruction = argument[:8], argument[8:]
-
-        for user in (operations.lane, registers.lane, queue.lane, strip.lane):
-            m.d.comb += user.eq(lane)
-        m.d.comb += [
-            slot.chain.eq(lane),
-            slot.crc.eq(has_crc),
-            slot.seal.eq(rounds.new_round),
-            framer.crc.eq(has_crc),
-            deframer.crc.eq(has_crc),
-            receiver.chain.eq(lane),
-            receiver.echo.eq(op == Op.ECHO),
-            rounds.call.eq(receiver.call),
-            rounds.calling.eq(receiver.calling),
-            rounds.tick.eq(self.tick),
-            rounds.work.eq(self.queued),
-            barrier.new_round.eq(rounds.new_round),
-            barrier.generation.eq(instruction),
-            barrier.party.eq(run),
-            self.pause.eq(argument),
-            strip.half_period.eq(argument),
-        ]
+        self._add_parts(m)
+        self._show_lane_to_parts(m)
+        queue, lane, rounds = self.queue, self._lane, self._rounds
+        sender, deframer, reporter = self._sender, self._deframer, self._reporter
 
         started = Signal()
         with m.If(rounds.quiet & self.powered):
             m.d.sync += started.eq(1)
-        m.d.comb += self.quiet.eq(rounds.quiet & started)
+        m.d.comb += [self.quiet.eq(rounds.quiet & started), rounds.work.eq(self.queued)]
 
-        # Tests are made a cycle ahead, which keeps the RAM's delay out of the decisions.
-        is_strip = Signal()
-        sending = Signal()
-        listening = Signal()
-        counted_out = Signal()
-        timed_out = Signal()
+        # Whether this visit has asked the queue for a byte that it did not have.
         starved = Signal()
-        m.d.sync += [
-            is_strip.eq(lane >= self._chains if self._lanes > self._chains else 0),
-            sending.eq(op.matches(*_SENDS)),
-            listening.eq(op.matches(*_LISTENS)),
-            counted_out.eq((run == 0) & (op.matches(*_SENDS) | (instruction == 0))),
-            timed_out.eq(register == 0),
-            starved.eq(starved | (queue.pop & queue.empty)),
-        ]
-        ticking = rounds.ticking & rounds.in_turn
-        replied = receiver.full & ~is_strip
-        strip_busy = strip.busy & is_strip
-
-        # What a visit decides is carried out in the first cycle of the next, before `lane` moves.
-        count_down = Signal()
-        retire = Signal()
-        step_register = Signal()
-        load_register = Signal()
-        restart_timer = Signal()
-        for strobe in (count_down, retire, step_register, load_register, restart_timer):
-            m.d.sync += strobe.eq(0)
-        m.d.comb += [
-            operations.w_data.eq(Cat((argument - 1)[:12], Mux(retire, Op.NONE, op))),
-            operations.w_en.eq((count_down | retire).replicate(2)),
-            registers.w_data.eq(Mux(load_register, argument, register + Mux(sending, 1, -1))),
-            registers.w_en.eq(step_register | load_register | restart_timer),
-        ]
-        with m.If(restart_timer):
-            m.d.comb += registers.w_data.eq(REPLY_GAP_TICKS)
-
-        step = Signal(range(FIELD_SYMBOLS))
-        m.d.sync += step.eq(step + 1)
-        address_nibbles = [register[8:], register[4:8], register[:4]]
-        data_nibble = Mux(step[0], queue.data[:4], queue.data[4:])
-        m.d.comb += [
-            framer.i.payload.eq(
-                Mux(step[2:].any(), data_nibble, Array([instruction, *address_nibbles])[step[:2]])
-            ),
-            strip.bytes.payload.eq(Mux(step[2:].any(), queue.data, register)),
-            events.index.eq(step),
-        ]
-        outcome = Cat(argument[8:], deframer.cause, receiver.level)
-        done_event = Array([lane | Const(DONE), outcome, argument[:8], receiver.measured])
+        m.d.sync += starved.eq(starved | (queue.pop & queue.empty))
+        m.d.comb += queue.pop.eq(sender.pop)
 
         with m.FSM():
+            # The last visit's changes are written back in this cycle, and then the lane moves.
             with m.State("SELECT"):
-                m.d.comb += [rounds.advance.eq(1), deframer.clear.eq(1)]
+                m.d.comb += [rounds.advance.eq(1), deframer.clear.eq(1), reporter.unused.eq(1)]
                 m.d.sync += [starved.eq(0), rounds.again.eq(0)]
                 m.next = "READ"
 
+            # The RAMs look the lane up.
             with m.State("READ"):
                 m.next = "TEST"
 
+            # What they gave is compared.
             with m.State("TEST"):
                 m.next = "DECIDE"
 
             with m.State("DECIDE"):
-                m.d.sync += step.eq(0)
                 m.next = "SELECT"
-                has_work = (op != Op.NONE) | ~queue.empty | strip_busy
-                m.d.comb += rounds.work.eq(self.queued | has_work)
-                # A frame that nobody listens for is dropped, or it would call for ever.
-                m.d.comb += receiver.release.eq(replied)
+                self._decide(m, started)
 
-                with m.If(op == Op.NONE):
-                    with m.If(~queue.empty):
-                        m.d.comb += receiver.release.eq(0)
-                        m.next = "FETCH"
-
-                with m.Elif(~started):
-                    m.d.sync += retire.eq(1)
-
-                with m.Elif(sending):
-                    with m.If(counted_out & reports):
-                        m.next = "REPORT"
-                    with m.Elif(counted_out):
-                        m.d.sync += retire.eq(1)
-                    with m.Elif(Mux(is_strip, strip.room, slot.open & rounds.in_turn)):
-                        m.next = "SEND"
-
-                with m.Elif(listening):
-                    m.d.comb += [receiver.release.eq(0), receiver.claim.eq(~is_strip)]
-                    with m.If(counted_out | (timed_out & ~replied)):
-                        m.next = "REPORT"
-                    with m.Elif(replied):
-                        m.next = "REPLY-LANE"
-                    with m.Else():
-                        m.d.sync += step_register.eq(ticking)
-
-                with m.Elif(op == Op.SET):
-                    m.d.comb += receiver.release.eq(0)
-                    m.d.sync += [load_register.eq(1), retire.eq(1)]
-
-                with m.Elif(op == Op.SYNC):
-                    m.d.comb += barrier.arrive.eq(rounds.in_turn & ~strip_busy)
-                    m.d.sync += retire.eq((barrier.proceed & rounds.in_turn) | ~self.session)
-
-                # The others take effect when a strip has shifted out all that came before.
-                with m.Elif(~strip_busy):
-                    with m.If(op == Op.PACE):
-                        m.d.comb += self.set_pause.eq(~is_strip)
-                        m.d.comb += strip.set_half_period.eq(is_strip)
-                        m.d.sync += retire.eq(1)
-                    with m.Elif(counted_out):
-                        m.next = "REPORT"
-                    with m.Else():
-                        m.d.sync += count_down.eq(ticking)
-
-            # Two bytes from the queue become the lane's operation.
+            # Two bytes become the lane's operation. Each arrives two cycles after its pop.
             with m.State("FETCH"):
-                m.d.comb += [
-                    queue.pop.eq(step.matches("-0-0")),
-                    operations.w_data.eq(queue.data.replicate(2)),
-                    operations.w_en.eq(Cat(step[2], step[1])),
-                ]
-                with m.If(step[2]):
-                    m.d.comb += self.malformed.eq(starved & started)
-                    m.d.sync += retire.eq(starved)
-                    m.next = "SELECT"
+                m.d.comb += queue.pop.eq(1)
+                m.next = "AWAIT-HIGH-BYTE"
+            with m.State("AWAIT-HIGH-BYTE"):
+                m.next = "HIGH-BYTE"
+            with m.State("HIGH-BYTE"):
+                m.d.comb += [lane.load.high.eq(1), queue.pop.eq(1)]
+                m.next = "AWAIT-LOW-BYTE"
+            with m.State("AWAIT-LOW-BYTE"):
+                m.next = "LOW-BYTE"
+            with m.State("LOW-BYTE"):
+                m.d.comb += [lane.load.low.eq(1), lane.change.retire.eq(starved)]
+                m.d.comb += self.malformed.eq(starved & started)
+                m.next = "SELECT"
 
-            # One command goes to the framer, a nibble a step, or one word to a strip.
+            # One command goes into the transmitter's next slot, or one word to a strip.
             with m.State("SEND"):
-                m.d.comb += [
-                    queue.pop.eq(step.matches(2, 4, 6)),
-                    framer.i.valid.eq(~is_strip),
-                    strip.bytes.valid.eq(is_strip & step.matches(2, 4, 6, 8)),
-                ]
-                with m.If(step == FIELD_SYMBOLS - 1):
-                    m.next = "SENT"
-
-            with m.State("SENT"):
-                with m.If(framer.done | is_strip):
-                    m.d.comb += [slot.include.eq(~is_strip & ~starved), self.malformed.eq(starved)]
-                    m.d.sync += [count_down.eq(1), step_register.eq(~is_strip), retire.eq(starved)]
+                m.d.comb += sender.active.eq(1)
+                with m.If(sender.done):
+                    m.d.comb += [
+                        self.slot.include.eq(~self._is_strip & ~starved),
+                        self.malformed.eq(starved),
+                        lane.change.count_down.eq(1),
+                        lane.change.step_register.eq(~self._is_strip),
+                        lane.change.retire.eq(starved),
+                    ]
                     # A strip takes words faster than a round comes by.
-                    m.d.sync += rounds.again.eq(is_strip & ~starved)
+                    m.d.sync += rounds.again.eq(self._is_strip & ~starved)
                     m.next = "SELECT"
 
             # A reply is written as an event while it is checked, and counts only afterwards.
-            with m.State("REPLY-LANE"):
-                m.d.comb += [deframer.start.eq(1), events.data.eq(lane), events.en.eq(1)]
+            with m.State("START-REPLY"):
+                m.d.comb += [deframer.start.eq(1), reporter.reply.eq(1)]
                 m.next = "REPLY"
-
-            with m.State("REPLY"):
-                m.d.comb += [events.data.eq(deframer.o.payload), events.en.eq(deframer.o.valid)]
-                m.d.sync += step.eq(step + deframer.o.valid)
-                with m.If(deframer.done):
-                    m.d.comb += receiver.release.eq(1)
-                    m.d.sync += [restart_timer.eq(1), step.eq(0)]
-                    with m.If(lenient | (deframer.cause == Cause.NONE)):
-                        m.d.comb += events.commit.eq(reports)
-                        m.d.sync += count_down.eq(1)
-                        m.next = "SELECT"
-                    with m.Else():
-                        m.d.comb += self.bad_reply.eq(1)
-                        m.next = "REPORT"
+            with m.State("REPLY"), m.If(deframer.done):
+                self._judge_reply(m)
 
             # The operation ends with an event.
             with m.State("REPORT"):
-                m.d.comb += [events.data.eq(done_event[step[:2]]), events.en.eq(1)]
-                with m.If(step[:2] == EVENT_BYTES - 1):
-                    m.d.comb += events.commit.eq(1)
-                    m.d.sync += retire.eq(1)
+                m.d.comb += reporter.report.eq(1)
+                with m.If(reporter.reported):
+                    m.d.comb += lane.change.retire.eq(1)
                     m.next = "SELECT"
 
         return m
+
+    def _decide(self, m: Module, started: Signal) -> None:
+        lane, op = self._lane, self._lane.operation.code.op
+        with m.If((op != Op.NONE) | ~self.queue.empty | self._strip_busy):
+            m.d.comb += self._rounds.work.eq(1)
+        # A frame that nobody listens for is dropped, or its receiver would call for ever.
+        m.d.comb += self.receiver.release.eq(self._replied)
+
+        with m.If(op == Op.NONE):
+            with m.If(~self.queue.empty):
+                self._keep_frame(m)
+                m.next = "FETCH"
+        with m.Elif(~started):
+            m.d.comb += lane.change.retire.eq(1)
+        with m.Elif(lane.sending):
+            self._send(m)
+        with m.Elif(lane.listening):
+            self._listen(m)
+        with m.Elif(op == Op.SET):
+            self._set(m)
+        with m.Elif(op == Op.SYNC):
+            self._sync(m)
+        # The others take effect when a strip has shifted out all that came before.
+        with m.Elif(~self._strip_busy):
+            with m.If(op == Op.PACE):
+                self._pace(m)
+            with m.Elif(op == Op.RECORD):
+                self._record(m)
+            with m.Else():
+                self._wait(m)
+
+    def _keep_frame(self, m: Module) -> None:
+        """For a listen, or for the steps that may lead to one."""
+        m.d.comb += self.receiver.release.eq(0)
+
+    def _send(self, m: Module) -> None:
+        lane = self._lane
+        with m.If(lane.counted_out & lane.operation.code.variant.reports):
+            m.next = "REPORT"
+        with m.Elif(lane.counted_out):
+            m.d.comb += lane.change.retire.eq(1)
+        # A chain has one place in each slot, and a slot is filled in one round.
+        with m.Elif(Mux(self._is_strip, self.strip.room, self.slot.open & self._rounds.in_turn)):
+            m.next = "SEND"
+
+    def _listen(self, m: Module) -> None:
+        lane = self._lane
+        self._keep_frame(m)
+        m.d.comb += self.receiver.claim.eq(~self._is_strip)
+        with m.If(lane.counted_out | (lane.timed_out & ~self._replied)):
+            m.next = "REPORT"
+        with m.Elif(self._replied):
+            m.next = "START-REPLY"
+        with m.Else():
+            m.d.comb += lane.change.step_register.eq(self._ticking)
+
+    def _judge_reply(self, m: Module) -> None:
+        change, variant = self._lane.change, self._lane.operation.code.variant
+        m.d.comb += [self.receiver.release.eq(1), change.restart_timeout.eq(1)]
+        with m.If(variant.takes_bad_frames | (self._deframer.cause == Cause.NONE)):
+            m.d.comb += [self._reporter.keep_reply.eq(variant.reports), change.count_down.eq(1)]
+            m.next = "SELECT"
+        with m.Else():
+            m.d.comb += self.bad_reply.eq(1)
+            m.next = "REPORT"
+
+    def _set(self, m: Module) -> None:
+        self._keep_frame(m)
+        m.d.comb += [self._lane.change.load_register.eq(1), self._lane.change.retire.eq(1)]
+
+    def _sync(self, m: Module) -> None:
+        in_turn = self._rounds.in_turn
+        m.d.comb += [
+            self._barrier.arrive.eq(in_turn & ~self._strip_busy),
+            self._lane.change.retire.eq((self._barrier.proceed & in_turn) | ~self.session),
+        ]
+
+    def _pace(self, m: Module) -> None:
+        m.d.comb += [
+            self.set_pace.eq(~self._is_strip),
+            self.strip.set_half_period.eq(self._is_strip),
+            self._lane.change.retire.eq(1),
+        ]
+
+    def _record(self, m: Module) -> None:
+        m.d.comb += [self.recorder.set.eq(~self._is_strip), self._lane.change.retire.eq(1)]
+
+    def _wait(self, m: Module) -> None:
+        with m.If(self._lane.counted_out):
+            m.next = "REPORT"
+        with m.Else():
+            m.d.comb += self._lane.change.count_down.eq(self._ticking)
+
+    def _add_parts(self, m: Module) -> None:
+        self._barrier = Barrier(lanes=self._lanes)
+        m.submodules.barrier = ResetInserter(~self.session)(self._barrier)
+        m.submodules.rounds = self._rounds = rounds = RoundRobin(lanes=self._lanes)
+        m.submodules.lane = self._lane = LaneState(lanes=self._lanes)
+        m.submodules.sender = self._sender = sender = Sender()
+        m.submodules.deframer = self._deframer = deframer = Deframer()
+        m.submodules.reporter = self._reporter = reporter = Reporter()
+        wiring.connect(m, sender.symbols, wiring.flipped(self.slot.symbols))
+        wiring.connect(m, sender.strip_bytes, wiring.flipped(self.strip.bytes))
+        wiring.connect(m, wiring.flipped(self.frame), deframer.frame)
+        wiring.connect(m, deframer.o, reporter.reply_bytes)
+        wiring.connect(m, reporter.recording, wiring.flipped(self.recording))
+        wiring.connect(m, reporter.events, wiring.flipped(self.events))
+        m.d.comb += [
+            rounds.call.eq(self.receiver.call),
+            rounds.calling.eq(self.receiver.calling),
+            rounds.tick.eq(self.tick),
+            self.slot.seal.eq(rounds.new_round),
+            self._barrier.new_round.eq(rounds.new_round),
+            self._lane.load_data.eq(self.queue.data),
+            sender.queued.eq(self.queue.data),
+        ]
+
+    def _show_lane_to_parts(self, m: Module) -> None:
+        """Each part always sees the visited lane's fields, and acts only when it is told to."""
+        index, lane, sender = self._rounds.lane, self._lane, self._sender
+        code, argument = lane.operation.code, lane.operation.argument
+
+        self._is_strip = Signal(name="is_strip")
+        m.d.sync += self._is_strip.eq(index >= self._chains if self._lanes > self._chains else 0)
+        self._strip_busy = self.strip.busy & self._is_strip
+        self._replied = self.receiver.full & ~self._is_strip
+        self._ticking = self._rounds.ticking & self._rounds.in_turn
+
+        fields = self._reporter.fields
+        lanes = [lane.lane, self.queue.lane, self.strip.lane, fields.lane]
+        chains = [self.slot.chain, self.receiver.chain, self.recorder.chain]
+        m.d.comb += [port.eq(index) for port in lanes + chains]
+        m.d.comb += [part.crc.eq(code.variant.crc) for part in (self.slot, sender, self._deframer)]
+        m.d.comb += [
+            sender.to_strip.eq(self._is_strip),
+            sender.instruction.eq(argument.send.instruction),
+            sender.register.eq(lane.register),
+            self.receiver.echo.eq(code.op == Op.ECHO),
+            self._barrier.generation.eq(argument.sync.generation),
+            self._barrier.party.eq(argument.sync.party),
+            self.pace.eq(argument.pace),
+            self.strip.half_period.eq(argument.value),
+            self.recorder.enable.eq(argument.record.enable),
+            fields.done.eq(self._reporter.report),
+            fields.line_high.eq(self.receiver.level),
+            fields.cause.eq(self._deframer.cause),
+            fields.remaining.eq(argument.value),
+            fields.measured.eq(self.receiver.measured),
+        ]

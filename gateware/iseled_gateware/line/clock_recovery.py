@@ -7,10 +7,8 @@ from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from iseled.link.format import MEASUREMENT_OFFSET
-
 SPIKE_NS = 30
-LATE_RISE_NS = 50
+LATE_RISE_NS = 100
 SLOWEST_BIT_NS = 800
 
 # 3.5 to 4 µs: longer than four zeros of the slowest LED, shorter than the sync of the fastest.
@@ -18,19 +16,31 @@ _SYNC_BITS = 8
 # The measurement spans 4 bits, that is 8 half bits. Taking 8 from it each cycle therefore
 # uses it up in half a bit, and what remains carries the fraction over.
 HALF_BITS = 8
-assert MEASUREMENT_OFFSET == HALF_BITS  # the cycle that adds the measurement takes none
+MEASUREMENT_OFFSET = HALF_BITS  # the cycle that adds the measurement takes none
 
 
 class ClockRecovery(wiring.Component):
     """Finds a frame sync, measures the frequency sync, and then samples each bit in its middle.
 
     The bit time is measured from the first to the third rising edge, so their lateness cancels,
-    and the sample point is realigned on every edge. `start` pulses at the last bit of the
-    frequency sync, which is the first that `sample` marks; `failed` pulses instead if that edge
-    does not come in time. `sample` goes on outside frames too.
+    and the sample point is realigned on every edge. Spikes of up to `SPIKE_NS` are ignored.
 
-    `line` must be synchronous. `bit` is the transmitter's strobe. After `start`, `measured` is
-    the number of cycles in four bits, less `MEASUREMENT_OFFSET`.
+    Members
+    -------
+    line : In
+        Must be synchronous.
+    bit : In
+        Pulses every 500 ns. It times the frame sync.
+    level : Out
+        The line after the spike filter.
+    start : Out
+        Pulses at the last bit of the frequency sync, which is the first that `sample` marks.
+    failed : Out
+        Pulses in place of `start` if that bit does not come in time.
+    sample : Out
+        Pulses when `level` is to be read. It goes on outside frames too.
+    measured : Out
+        After `start`, the cycles in four bits, less `MEASUREMENT_OFFSET`.
     """
 
     def __init__(self, *, clock_hz: int) -> None:

@@ -36,7 +36,20 @@ class ReceiverAccess(wiring.Signature):
 class ReceiverPool(wiring.Component):
     """The receivers of all chains. Chain n has receiver n % `receivers`.
 
-    `line` is asynchronous. `frame` is that of `access.chain`, a cycle late.
+    A shared receiver hears only the chain that last claimed it. The change of line may look like
+    a bad frame.
+
+    Members
+    -------
+    line, pull_low : In
+        The level of each chain, which may be asynchronous, and our own output, which is masked.
+    bit : In
+        Pulses every 500 ns.
+    access : In(ReceiverAccess)
+    frame : Out(CapturedFrame)
+        That of `access.chain`, a cycle late.
+    overrun : Out
+        Pulses when a frame is lost, because the one before it was not released in time.
     """
 
     def __init__(self, *, chains: int, receivers: int, clock_hz: int) -> None:

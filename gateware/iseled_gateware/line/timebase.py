@@ -1,42 +1,73 @@
-"""The strobes that all lanes share."""
+"""The strobes that time the line."""
 
 from typing import Any
 
-from amaranth import Module, Signal
+from amaranth import Module, Mux, Signal
 from amaranth.lib import wiring
-from amaranth.lib.wiring import Out
+from amaranth.lib.wiring import In, Out
 
-from iseled.link.format import TICK_BITS
 from iseled.protocol import line
 
 
-class Timebase(wiring.Component):
-    """Pulses `bit` once a line bit and `tick` once in `TICK_BITS` bits.
+class BitTimer(wiring.Component):
+    """Divides the clock down to the line's bit rate.
 
-    `powered` rises when the LEDs have had their time to start, counted from reset.
+    Members
+    -------
+    bit : Out
+        Pulses in the last cycle of each bit.
+    short : In
+        Read at `bit`. The next bit then has `cycles_per_short_bit`, if that is given.
     """
 
-    def __init__(self, *, cycles_per_bit: int) -> None:
+    def __init__(self, *, cycles_per_bit: int, cycles_per_short_bit: int | None = None) -> None:
+        self._normal = cycles_per_bit
+        self._short = cycles_per_short_bit or cycles_per_bit
+        super().__init__({"bit": Out(1), "short": In(1)})
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+
+        # It expires by turning negative, which spares a comparison.
+        cycles = Signal(range(-1, self._normal - 1))
+        m.d.comb += self.bit.eq(cycles[-1])
+        m.d.sync += cycles.eq(cycles - 1)
+        with m.If(self.bit):
+            m.d.sync += cycles.eq(Mux(self.short, self._short - 2, self._normal - 2))
+
+        return m
+
+
+class Timebase(wiring.Component):
+    """Counts time in line bits. `bits_per_tick` is a power of two.
+
+    Members
+    -------
+    bit : Out
+        Pulses once in `cycles_per_bit`.
+    tick : Out
+        Pulses once in `bits_per_tick`, in the cycle after `bit`.
+    powered : Out
+        Rises when the LEDs have had their time to start, counted from reset.
+    """
+
+    def __init__(self, *, cycles_per_bit: int, bits_per_tick: int = 256) -> None:
         self._cycles_per_bit = cycles_per_bit
+        self._bits_per_tick = bits_per_tick
         super().__init__({"bit": Out(1), "tick": Out(1), "powered": Out(1)})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
 
-        cycles = Signal(range(-1, self._cycles_per_bit - 1))
-        m.d.comb += self.bit.eq(cycles[-1])
-        m.d.sync += cycles.eq(cycles - 1)
+        m.submodules.timer = timer = BitTimer(cycles_per_bit=self._cycles_per_bit)
+        m.d.comb += self.bit.eq(timer.bit)
 
-        bits = Signal(range(TICK_BITS))
+        bits = Signal(range(self._bits_per_tick))
         m.d.sync += self.tick.eq(0)
         with m.If(self.bit):
-            m.d.sync += [
-                cycles.eq(self._cycles_per_bit - 2),
-                bits.eq(bits + 1),
-                self.tick.eq(bits == TICK_BITS - 1),
-            ]
+            m.d.sync += [bits.eq(bits + 1), self.tick.eq(bits == self._bits_per_tick - 1)]
 
-        power_up_ticks = -(-line.POWER_UP_NS // (TICK_BITS * line.BIT_NS))
+        power_up_ticks = -(-line.POWER_UP_NS // (self._bits_per_tick * line.BIT_NS))
         elapsed = Signal(power_up_ticks)
         m.d.comb += self.powered.eq(elapsed[-1])
         with m.If(self.tick):

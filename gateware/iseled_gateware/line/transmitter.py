@@ -3,17 +3,23 @@
 from typing import Any
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value
-from amaranth.lib import stream, wiring
+from amaranth.lib import data, stream, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
-from iseled.link.format import MAX_PAUSE_BITS
 from iseled.protocol import line
 
 from .framer import FIELD_SYMBOLS, SYMBOLS, Symbol
 
 _SYNC_SYMBOLS = len(line.FRAME_SYNC + line.FREQUENCY_SYNC) // line.SYMBOL_BITS
+_DEFAULT_PAUSES = (
+    line.pause_bits(line.DEFAULT_PAUSE_PERCENT, crc=False),
+    line.pause_bits(line.DEFAULT_PAUSE_PERCENT, crc=True),
+)
+
+# For the slots with `crc`, or for those without: the `pause` in bits, and whether bits are `short`.
+Pace = data.StructLayout({"pause": 7, "crc": 1, "short": 1})
 
 
 class SlotWriter(wiring.Signature):
@@ -37,23 +43,42 @@ class SlotWriter(wiring.Signature):
 
 
 class Transmitter(wiring.Component):
-    """Sends each sealed slot: sync, symbols, end of command and pause, a bit for each `bit`.
+    """Sends slots. A slot is one command for each of any chains, side by side, and a pause.
 
-    A slot is whole before it starts, so nothing can cut a frame. It lasts as long as a command
-    with CRC if any of its commands has one. `set_pause` stores the low 7 bits of `pause`, in
-    line bits, for slots with CRC if the eighth is set and else for those without.
+    A slot is whole before it starts, so no input can cut a frame or shorten a pause. It lasts as
+    long as a command with CRC if any of its commands has one. `cycles_per_bit` is the least time
+    between two pulses of `bit`.
+
+    Members
+    -------
+    bit : In
+        The line's bit rate.
+    short : Out
+        Tells the source of `bit` to shorten the bits. It changes only between slots.
+    slot : In(SlotWriter)
+    pace : In(Pace), set_pace : In
+        A pulse stores the pace for the slots that start later. Until then they have
+        `pauses`, without and with CRC.
+    pull_low : Out
+        For each chain, from a register that changes only with `bit`.
+    idle : Out
+        No slot is being filled or sent.
     """
 
-    def __init__(self, *, chains: int, cycles_per_bit: int) -> None:
+    def __init__(
+        self, *, chains: int, cycles_per_bit: int, pauses: tuple[int, int] = _DEFAULT_PAUSES
+    ) -> None:
         self._chains = chains
+        self._pauses = pauses
         # As many chains as can read one RAM in a bit time, which has two cycles of latency.
         self._group = min(1 << ceil_log2(cycles_per_bit - 1) - 1, 1 << ceil_log2(chains))
         super().__init__(
             {
                 "bit": In(1),
                 "slot": In(SlotWriter(chains)),
-                "pause": In(8),
-                "set_pause": In(1),
+                "short": Out(1),
+                "pace": In(Pace),
+                "set_pace": In(1),
                 "pull_low": Out(chains),
                 "idle": Out(1),
             }
@@ -63,17 +88,14 @@ class Transmitter(wiring.Component):
         m = Module()
         slot, chains = self.slot, self._chains
 
-        pauses = [
-            Signal(
-                range(MAX_PAUSE_BITS + 1),
-                init=line.pause_bits(line.DEFAULT_PAUSE_PERCENT, crc=crc),
-                name=name,
-            )
-            for crc, name in ((False, "pause_without_crc"), (True, "pause_with_crc"))
-        ]
-        for crc, pause in enumerate(pauses):
-            with m.If(self.set_pause & (self.pause[7] == crc)):
-                m.d.sync += pause.eq(self.pause)
+        def stored_pace(crc: bool, name: str) -> Any:
+            pace = Signal(Pace, init={"pause": self._pauses[crc]}, name=name)
+            with m.If(self.set_pace & (self.pace.crc == crc)):
+                m.d.sync += [pace.pause.eq(self.pace.pause), pace.short.eq(self.pace.short)]
+            return pace
+
+        without_crc = stored_pace(False, "pace_without_crc")
+        with_crc = stored_pace(True, "pace_with_crc")
 
         # The slot being filled.
         bank = Signal()
@@ -95,9 +117,11 @@ class Transmitter(wiring.Component):
         active_crc = Signal(reset_less=True)
         symbol = Signal(range(SYMBOLS + _SYNC_SYMBOLS), reset_less=True)
         bit_in_symbol = Signal(range(line.SYMBOL_BITS), reset_less=True)
-        rest = Signal(range(-1, MAX_PAUSE_BITS + 1), reset_less=True)
+        rest = Signal(range(-1, 1 << len(self.pace.pause)), reset_less=True)
 
         def start_if_sealed() -> None:
+            pace = Pace(Mux(included_crc, with_crc, without_crc))
+            m.d.sync += [rest.eq(pace.pause), self.short.eq(pace.short)]
             m.next = "IDLE"
             with m.If(sealed):
                 m.d.sync += [active.eq(included), active_crc.eq(included_crc), bank.eq(~bank)]
@@ -110,7 +134,6 @@ class Transmitter(wiring.Component):
 
             with m.State("FRAME"), m.If(self.bit):
                 last = Mux(active_crc, SYMBOLS - 1, FIELD_SYMBOLS - 1)
-                m.d.sync += rest.eq(Mux(active_crc, pauses[True], pauses[False]))
                 with m.If((symbol == last) & (bit_in_symbol == line.SYMBOL_BITS - 1)):
                     m.next = "REST"
 

@@ -12,7 +12,15 @@ PacketBeat = data.StructLayout({"data": 8, "end": 1, "good": 1})
 
 
 class COBSDecoder(wiring.Component):
-    """Decodes without latency. Any zero ends a packet, and one inside a block makes it bad."""
+    """Decodes without latency.
+
+    Members
+    -------
+    i : In(stream)
+        Coded bytes. Any zero ends a packet, so the decoder is back in step after any garbage.
+    o : Out(stream of PacketBeat)
+        A packet that ends inside a block is not `good`.
+    """
 
     def __init__(self) -> None:
         super().__init__({"i": In(stream.Signature(8)), "o": Out(stream.Signature(PacketBeat))})
@@ -49,9 +57,14 @@ class COBSDecoder(wiring.Component):
 
 
 class COBSEncoder(wiring.Component):
-    """Encodes packets of at most 253 bytes, and ends each with a zero.
+    """Encodes one packet while the one before goes out.
 
-    One packet is taken in while the one before goes out. `i` is ready throughout a packet.
+    Members
+    -------
+    i : In(stream of PacketBeat)
+        Ready throughout a packet. One of over 253 bytes comes out garbled.
+    o : Out(stream)
+        A byte every second cycle at most, once the packet is whole, and then a zero.
     """
 
     def __init__(self) -> None:

@@ -28,8 +28,19 @@ LinkState = wiring.Signature(
 class Downlink(wiring.Component):
     """Queues each data packet that is good, in order and fits, and obeys control packets.
 
-    Any other packet changes nothing but `state.rejected` and the counters. `i` waits for at
-    most a cycle.
+    Any other packet changes nothing but `state.rejected` and the count of damaged ones.
+
+    Members
+    -------
+    i : In(stream of PacketBeat)
+        Waits for at most a cycle.
+    queue : Out(QueueWriter)
+    state : Out(LinkState), oldest_event : Out
+        What the packets have set. They change in the cycle after a packet's end.
+    good, error : Out
+        One of them pulses at the end of each packet.
+    overflow : Out
+        Pulses for a packet that was in order, but did not fit or named no lane.
     """
 
     def __init__(self, *, lanes: int) -> None:

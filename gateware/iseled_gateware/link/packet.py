@@ -11,10 +11,15 @@ from .cobs import PacketBeat
 
 
 class PacketChecker(wiring.Component):
-    """Strips the last two bytes of each packet, and ends it as bad unless they are its CRC.
+    """Strips the last two bytes of each packet, and checks that they are its CRC.
 
-    Bytes pass on before the verdict is known. Packets without any byte vanish. A beat takes
-    at least two cycles.
+    Members
+    -------
+    i : In(stream of PacketBeat)
+        A beat takes at least two cycles. Packets without any byte vanish.
+    o : Out(stream of PacketBeat)
+        Bytes pass on before the verdict is known. The end is `good` only if it was on `i` and
+        the CRC is right.
     """
 
     def __init__(self) -> None:
@@ -57,7 +62,13 @@ class PacketChecker(wiring.Component):
 
 
 class PacketSealer(wiring.Component):
-    """Puts the CRC before the end of each packet, without latency."""
+    """Puts the CRC before the end of each packet.
+
+    Members
+    -------
+    i : In(stream of PacketBeat), o : Out(stream of PacketBeat)
+        Bytes pass without latency. The end waits for three cycles or more.
+    """
 
     def __init__(self) -> None:
         super().__init__(

@@ -23,11 +23,18 @@ def _lookup(m: Module, index: Value, table: Sequence[int]) -> Value:
 
 
 class UARTReceiver(wiring.Component):
-    """Receives at `divisors[rate]` cycles a bit.
+    """Takes ±2 % of clock error from 6 cycles a bit, and bit widths of 43 and 57 % at 3.
 
-    It takes ±2 % of clock error from 6 cycles a bit, and bit widths of 43 and 57 % at 3.
-    A byte must be taken from `o` within two bit times. A low stop bit, or two edges within
-    one bit, pulses `error` and drops the byte.
+    Members
+    -------
+    rx : In
+        May be asynchronous.
+    rate : In
+        A bit has `divisors[rate]` cycles.
+    o : Out(stream)
+        A byte must be taken within two bit times, or the next one overwrites it.
+    error : Out
+        Pulses for a low stop bit, or for two edges within one bit. The byte is dropped.
     """
 
     def __init__(self, *, divisors: Sequence[int]) -> None:
@@ -85,7 +92,16 @@ class UARTReceiver(wiring.Component):
 
 
 class UARTTransmitter(wiring.Component):
-    """Sends at `divisors[rate]` cycles a bit, with no gap while `i` is valid."""
+    """Sends bytes, low bit first.
+
+    Members
+    -------
+    i : In(stream)
+        While it is valid, bytes follow each other without a gap.
+    rate : In
+        A bit has `divisors[rate]` cycles. A change garbles the byte that is under way.
+    tx : Out
+    """
 
     def __init__(self, *, divisors: Sequence[int]) -> None:
         self._divisors = divisors
@@ -125,6 +141,15 @@ class UART(wiring.Component):
 
     It moves on to the next rate after `ERRORS_PER_RATE` line errors with no pulse of `confirm`
     between them, so a host reaches it by sending noise that is harmless at its own rate.
+
+    Members
+    -------
+    rx : In, o : Out(stream)
+        As in `UARTReceiver`.
+    i : In(stream), tx : Out
+        As in `UARTTransmitter`.
+    confirm : In
+        Says that the rate is right, as a good packet shows.
     """
 
     def __init__(self, *, divisors: Sequence[int]) -> None:

@@ -21,6 +21,17 @@ class Uplink(wiring.Component):
     In a session the packet carries the waiting events, and outside one it carries `info`.
     The header's fields are sampled in order, so that each is at least as fresh as the one
     before: the host relies on the sequence number after a tag, and on idleness after that.
+
+    Members
+    -------
+    state : In(LinkState)
+    events : Out(EventReader)
+    idle, virtual : In
+        Flags of the header. A rise of `idle` is news.
+    overflow : In
+        Its pulses are counted, modulo 256.
+    o : Out(stream of PacketBeat)
+        A byte every third cycle at most. While it waits, events stay in their FIFO.
     """
 
     def __init__(self, info: BoardInfo) -> None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, fields
 
 from cobs import cobs
 
+from ..protocol.line import LED_BIT_NS
 from ..protocol.line import Cause as Cause
 
 VERSION = 1
@@ -70,6 +71,21 @@ class Op(enum.IntEnum):
     ECHO = 0xD
     WAIT = 0xE
     RECORD = 0xF
+
+
+class Recorded(enum.IntEnum):
+    """The recorder's codes. The first two have a number in their low bits."""
+
+    EDGE = 0x00  # that many cycles and one pass, and then the level changes
+    STRIDES = 0x80  # that many strides pass, or for 0 a block
+    LOW = 0xC0
+    HIGH = 0xC1
+    GAP = 0xC2  # a block passes unseen
+    END = 0xC3
+
+
+STRIDE_CYCLES = 128
+BLOCK_CYCLES = 64 * STRIDE_CYCLES
 
 
 class Feature(enum.IntFlag):
@@ -160,6 +176,11 @@ class BoardInfo:
     def cycles_per_bit(self) -> int:
         """Rounded up, so that the line never runs faster than the pause allows for."""
         return -(-self.clock_hz // 2_000_000)
+
+    @property
+    def cycles_per_short_bit(self) -> int:
+        """The shortest bit that the datasheet allows, for a board with `SHORT_BITS`."""
+        return -(-self.clock_hz * LED_BIT_NS[0] // 10**9)
 
     @property
     def tick_seconds(self) -> float:

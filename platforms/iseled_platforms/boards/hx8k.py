@@ -3,6 +3,8 @@ can make output-only."""
 
 from amaranth_boards.ice40_hx8k_b_evn import ICE40HX8KBEVNPlatform
 
+from iseled.link.format import Feature
+
 from ..board import Board, header_pins
 
 _SIGNALS = (*range(9, 15), *range(17, 23), *range(25, 31), *range(33, 39))
@@ -20,6 +22,7 @@ BOARD = Board(
     default_chains=64,
     most_receivers=32,
     block_rams=32,
+    features=Feature.RECORDER,
     leds=(0, 1, 2),
     programmers={"openFPGALoader": ["-b", "ice40_generic"], "iceprog": []},
 )

@@ -16,6 +16,7 @@ BOARD = Board(
     most_receivers=1,
     block_rams=16,
     baud_rates=(12_000_000, 6_000_000, 3_000_000, 1_000_000),
+    features=0,
     favour_area=True,
     leds=(4, 0, 2),
     programmers={"openFPGALoader": ["-b", "ice40_generic"], "iceprog": []},

@@ -1,0 +1,83 @@
+"""Writes events for the host: replies, the reports that end operations, and the recording."""
+
+from typing import Any
+
+from amaranth import Array, Module
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from iseled.link.format import EVENT_BYTES, MEASUREMENT_OFFSET, RECORDING
+
+from ..line import clock_recovery
+from .events import EventWriter
+from .operation import Report
+from .recorder import RecordingReader
+
+assert MEASUREMENT_OFFSET == clock_recovery.MEASUREMENT_OFFSET  # reports pass it on as it is
+
+
+class Reporter(wiring.Component):
+    """Writes one event at a time, a byte a cycle. The caller sees to it that none overlap.
+
+    Members
+    -------
+    fields : In(Report)
+        The report. A reply uses its lane too.
+    report : In, reported : Out
+        Hold `report` to write the report. `reported` pulses in the fourth cycle, the last.
+    reply : In, reply_bytes : In(stream), keep_reply : In
+        A pulse of `reply` starts a reply's event, and three bytes follow. It counts only if
+        `keep_reply` pulses then; otherwise the next event takes its place.
+    unused : In, recording : Out(RecordingReader)
+        A pulse of `unused` says that no event is written in this cycle and the next three.
+        They then carry three codes of the recording, if there are as many.
+    events : Out(EventWriter)
+    """
+
+    def __init__(self) -> None:
+        super().__init__(
+            {
+                "fields": In(Report),
+                "report": In(1),
+                "reported": Out(1),
+                "reply": In(1),
+                "reply_bytes": In(stream.Signature(8, always_ready=True)),
+                "keep_reply": In(1),
+                "unused": In(1),
+                "recording": Out(RecordingReader),
+                "events": Out(EventWriter()),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        events, recording = self.events, self.recording
+
+        last_byte = events.index == EVENT_BYTES - 1
+        with m.If(events.en):
+            m.d.sync += events.index.eq(events.index + 1)
+
+        packed = self.fields.as_value()
+        report_bytes = Array(packed.word_select(n, 8) for n in reversed(range(EVENT_BYTES)))
+
+        with m.If(recording.pop):
+            m.d.comb += [events.data.eq(recording.code), events.en.eq(1)]
+            m.d.comb += events.commit.eq(last_byte)
+            m.d.sync += recording.pop.eq(~last_byte)
+        with m.Elif(self.unused & recording.available):
+            m.d.comb += [events.data.eq(RECORDING), events.en.eq(1)]
+            m.d.sync += recording.pop.eq(1)
+        with m.Elif(self.reply_bytes.valid):
+            m.d.comb += [events.data.eq(self.reply_bytes.payload), events.en.eq(1)]
+        with m.Else():
+            # A reply starts as a report does, with the lane, but without the mark `done`.
+            m.d.comb += [
+                events.data.eq(report_bytes[events.index]),
+                events.en.eq(self.report | self.reply),
+            ]
+
+        m.d.comb += self.reported.eq(self.report & last_byte)
+        with m.If(self.reported | self.keep_reply):
+            m.d.comb += events.commit.eq(1)
+
+        return m
