@@ -117,6 +117,10 @@ def operation(op: Op, argument: int = 0) -> bytes:
     return (op << 12 | argument).to_bytes(OPERATION_BYTES, "big")
 
 
+def pace_argument(pause_bits: int, *, crc: bool, short: bool) -> int:
+    return short << 8 | crc << 7 | pause_bits
+
+
 def _checksum(payload: bytes) -> bytes:
     """CRC-16/GENIBUS."""
     return (binascii.crc_hqx(payload, 0xFFFF) ^ 0xFFFF).to_bytes(2, "big")

@@ -1,0 +1,125 @@
+"""How fast commands follow each other. All chains of a board share one pace."""
+
+import math
+from dataclasses import dataclass
+
+from ..link.format import BoardInfo, Feature, Op, pace_argument
+from ..link.lanes import Batch
+from ..protocol import line
+from .batch_builder import BatchBuilder
+from .output import Procedure
+
+PACES = ("fixed", "fitted")
+#: How much an LED may slow down between two measurements.
+DRIFT_MARGIN = 0.05
+
+
+@dataclass(frozen=True)
+class Setting:
+    """The cycles of a bit, and the bits of the pause after commands without and with CRC."""
+
+    bit_cycles: int
+    pauses: tuple[int, int]
+
+    @property
+    def command_cycles(self) -> int:
+        return (line.COMMAND.length(crc=True) + self.pauses[True]) * self.bit_cycles
+
+
+def _with_pause(info: BoardInfo, percent: float) -> Setting:
+    without_crc, with_crc = (line.pause_bits(percent, crc=crc) for crc in (False, True))
+    return Setting(info.cycles_per_bit, (without_crc, with_crc))
+
+
+def _fitted_to(info: BoardInfo, led_bit_cycles: float) -> Setting:
+    """Gives each command as long as that LED takes to pass it on."""
+    bit_cycles = info.cycles_per_bit
+    pause_alone_suffices = led_bit_cycles >= bit_cycles * (1 + line.MIN_PAUSE_PERCENT / 100)
+    if info.features & Feature.SHORT_BITS and not pause_alone_suffices:
+        bit_cycles = info.cycles_per_short_bit
+
+    def pause(crc: bool) -> int:
+        length = line.COMMAND.length(crc=crc)
+        needed = math.ceil(length * led_bit_cycles / bit_cycles) - length
+        return max(needed, line.pause_bits(line.MIN_PAUSE_PERCENT, crc=crc))
+
+    return Setting(bit_cycles, (pause(False), pause(True)))
+
+
+class Pace:
+    """A fixed pace has the given pause. A fitted one follows the slowest LED that was measured."""
+
+    def __init__(self, info: BoardInfo, *, pause: float, fitted: bool) -> None:
+        self.fitted = fitted
+        self._info = info
+        self._default = _with_pause(info, line.DEFAULT_PAUSE_PERCENT)
+        self._fixed = self._default if fitted else _with_pause(info, pause)
+        #: For each chain that counts, the cycles in four bits of its slowest LED, if known.
+        self._slowest: dict[int, int | None] = {}
+        self._on_board = self._fixed
+        self._changing = False
+
+    @property
+    def slowest_chain(self) -> int | None:
+        """The chain that sets a fitted pace."""
+        return max(self._slowest, key=lambda chain: self._slowest[chain] or math.inf, default=None)
+
+    @property
+    def setting(self) -> Setting:
+        chain = self.slowest_chain
+        if chain is None or (four_bits := self._slowest[chain]) is None:
+            return self._fixed
+        # Sampling can make the measurement a cycle short.
+        fitted = _fitted_to(self._info, (four_bits + 1) / 4 * (1 + DRIFT_MARGIN))
+        return min(self._default, fitted, key=lambda setting: setting.command_cycles)
+
+    def report(self) -> dict[str, object]:
+        """For the command line's JSON."""
+        setting, clock_hz = self.setting, self._info.clock_hz
+        return {
+            "mode": PACES[self.fitted],
+            "commands_per_second": round(clock_hz / setting.command_cycles),
+            "bit_ns": round(setting.bit_cycles * 1e9 / clock_hz),
+            "pause_percent": round(100 * setting.pauses[True] / line.COMMAND.length(crc=True)),
+            "chain": self.slowest_chain,
+        }
+
+    def __str__(self) -> str:
+        text = "{mode}: {commands_per_second:,} pixels/s a chain, {bit_ns} ns a bit, "
+        text += "{pause_percent} % pause"
+        if self.slowest_chain is not None:
+            text += ", set by chain {chain}"
+        return text.format(**self.report())
+
+    def batch(self) -> Batch:
+        """Tells the board the present setting, on any chain's lane."""
+        setting = self.setting
+        short = setting.bit_cycles < self._info.cycles_per_bit
+        builder = BatchBuilder(self._info)
+        for crc in (False, True):
+            builder.add(Op.PACE, pace_argument(setting.pauses[crc], crc=crc, short=short))
+        builder.wait(0)
+        return builder.batch()
+
+    def fit(self, chain: int, cycles_in_four_bits: int | None) -> Procedure[None]:
+        """Takes a chain's slowest LED. None holds the default pace until it is measured."""
+        if self.fitted:
+            self._slowest[chain] = cycles_in_four_bits
+            yield from self._apply()
+
+    def leave_out(self, chain: int) -> Procedure[None]:
+        """For a chain that gets no pixels."""
+        if chain in self._slowest:
+            del self._slowest[chain]
+            yield from self._apply()
+
+    def _apply(self) -> Procedure[None]:
+        while self._changing or self.setting != self._on_board:
+            if self._changing:  # lanes can overtake each other, so only one may set the pace
+                builder = BatchBuilder(self._info)
+                builder.wait(0)
+                yield builder.batch()
+            else:
+                self._changing, self._on_board = True, self.setting
+                yield self.batch()
+                self._changing = False
