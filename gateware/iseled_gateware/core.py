@@ -6,7 +6,7 @@ from amaranth import Module, ResetInserter, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from iseled.link.format import TICK_BITS, Feature
+from iseled.link.format import Feature
 
 from .clocked.strips import Strips
 from .config import CoreConfig
@@ -77,9 +77,7 @@ class Core(wiring.Component):
         m = Module()
         config = self._config
 
-        m.submodules.timebase = timebase = Timebase(
-            cycles_per_bit=config.cycles_per_bit, bits_per_tick=TICK_BITS
-        )
+        m.submodules.timebase = timebase = Timebase(cycles_per_bit=config.cycles_per_bit)
 
         # From the host to the pins.
         m.submodules.decoder = decoder = COBSDecoder()

@@ -2,10 +2,14 @@
 
 from amaranth.lib import data
 
-from iseled.link.format import Op
+from iseled.link.format import MEASUREMENT_OFFSET, TICK_BITS, Op
 from iseled.protocol.line import Cause
 
+from ..line import clock_recovery, timebase
 from ..line.transmitter import Pace
+
+# The link passes these units of the line on as they are.
+assert (MEASUREMENT_OFFSET, TICK_BITS) == (clock_recovery.MEASUREMENT_OFFSET, timebase.TICK_BITS)
 
 Argument = data.UnionLayout(
     {

@@ -6,14 +6,11 @@ from amaranth import Array, Module
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from iseled.link.format import EVENT_BYTES, MEASUREMENT_OFFSET, RECORDING
+from iseled.link.format import EVENT_BYTES, RECORDING
 
-from ..line import clock_recovery
 from .events import EventWriter
 from .operation import Report
 from .recorder import RecordingReader
-
-assert MEASUREMENT_OFFSET == clock_recovery.MEASUREMENT_OFFSET  # reports pass it on as it is
 
 
 class Reporter(wiring.Component):

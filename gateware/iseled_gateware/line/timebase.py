@@ -8,6 +8,8 @@ from amaranth.lib.wiring import In, Out
 
 from iseled.protocol import line
 
+TICK_BITS = 256
+
 
 class BitTimer(wiring.Component):
     """Divides the clock down to the line's bit rate.
@@ -39,21 +41,20 @@ class BitTimer(wiring.Component):
 
 
 class Timebase(wiring.Component):
-    """Counts time in line bits. `bits_per_tick` is a power of two.
+    """Counts time in line bits.
 
     Members
     -------
     bit : Out
         Pulses once in `cycles_per_bit`.
     tick : Out
-        Pulses once in `bits_per_tick`, in the cycle after `bit`.
+        Pulses once in `TICK_BITS`, in the cycle after `bit`.
     powered : Out
         Rises when the LEDs have had their time to start, counted from reset.
     """
 
-    def __init__(self, *, cycles_per_bit: int, bits_per_tick: int = 256) -> None:
+    def __init__(self, *, cycles_per_bit: int) -> None:
         self._cycles_per_bit = cycles_per_bit
-        self._bits_per_tick = bits_per_tick
         super().__init__({"bit": Out(1), "tick": Out(1), "powered": Out(1)})
 
     def elaborate(self, platform: Any) -> Module:
@@ -62,12 +63,12 @@ class Timebase(wiring.Component):
         m.submodules.timer = timer = BitTimer(cycles_per_bit=self._cycles_per_bit)
         m.d.comb += self.bit.eq(timer.bit)
 
-        bits = Signal(range(self._bits_per_tick))
+        bits = Signal(range(TICK_BITS))
         m.d.sync += self.tick.eq(0)
         with m.If(self.bit):
-            m.d.sync += [bits.eq(bits + 1), self.tick.eq(bits == self._bits_per_tick - 1)]
+            m.d.sync += [bits.eq(bits + 1), self.tick.eq(bits == TICK_BITS - 1)]
 
-        power_up_ticks = -(-line.POWER_UP_NS // (self._bits_per_tick * line.BIT_NS))
+        power_up_ticks = -(-line.POWER_UP_NS // (TICK_BITS * line.BIT_NS))
         elapsed = Signal(power_up_ticks)
         m.d.comb += self.powered.eq(elapsed[-1])
         with m.If(self.tick):

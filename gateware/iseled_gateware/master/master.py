@@ -74,6 +74,7 @@ class Master(wiring.Component):
         m.submodules.framer = framer = Framer()
         m.submodules.transmitter = transmitter = Transmitter(
             chains=1,
+            pauses=(timing.pause_bits(crc=False), timing.pause_bits(crc=True)),
             cycles_per_bit=timing.cycles_per_bit,
         )
         m.submodules.listener = listener = Listener(clock_hz=self._clock_hz)
@@ -114,10 +115,6 @@ class Master(wiring.Component):
             slot.crc.eq(crc),
             slot.include.eq(framer.done),
             slot.seal.eq(1),
-            transmitter.set_pause.eq(1),
-            transmitter.pause.eq(
-                Mux(crc, timing.pause_bits(crc=True) | 0x80, timing.pause_bits(crc=False))
-            ),
             transmitter.bit.eq(timebase.bit),
             self.pull_low.eq(transmitter.pull_low),
             listener.bit.eq(timebase.bit),

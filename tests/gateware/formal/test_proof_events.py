@@ -53,7 +53,7 @@ class EventProof(Proof):
             self.lemma((inside / "ram" / "memory").word(Cat(index, number[:-1])) == byte)
 
 
-@pytest.mark.parametrize("slots", [512, pytest.param(128, marks=pytest.mark.soak)])
+@pytest.mark.parametrize("slots", [128, pytest.param(512, marks=pytest.mark.soak)])
 def test_the_reply_fifo_neither_overflows_nor_corrupts(tmp_path, slots):
     prove(EventProof(slots=slots), tmp_path, depth=2)
 

@@ -5,11 +5,12 @@ Synthesis is told so, and an iCE40 leaves such a read undefined.
 
 import pytest
 
+from iseled.link.format import Feature
 from iseled_gateware import Core, CoreConfig
 from prover import Proof, prove, reach_covers
 
 # One of each kind of memory. Its queues and its reply FIFO are as small as they come.
-CONFIG = CoreConfig(chains=2, clocked=1, queue_bytes=64, event_slots=128)
+CONFIG = CoreConfig(chains=2, clocked=1, queue_bytes=64, event_slots=128, features=sum(Feature))
 
 
 class MemoryProof(Proof):
@@ -26,8 +27,8 @@ class MemoryProof(Proof):
             self.memories.add(path)
             self.claim(f"no collision in {path}", ~collision)
 
-        for n in range(config.clocked):
-            fifo = inside / "strips" / f"fifo{n}"
+        fifos = [inside / "strips" / f"fifo{n}" for n in range(config.clocked)]
+        for fifo in [*fifos, inside / "recorder" / "fifo"]:
             level, size = fifo["inner_level"], fifo.component.depth - 1
             self.lemma(level <= size)
             self.lemma((fifo["consume"] + level) % size == fifo["produce"])
@@ -37,6 +38,7 @@ def test_no_memory_is_read_where_it_is_written(tmp_path):
     proof = MemoryProof(CONFIG)
     owners = {path.split("/")[1] for path in proof.memories}
     assert owners >= {"queues", "scheduler", "transmitter", "strips", "events", "encoder"}
+    assert "recorder" in owners
     prove(proof, tmp_path, depth=1)
 
 

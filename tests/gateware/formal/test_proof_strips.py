@@ -21,12 +21,18 @@ class StripProof(Proof):
         wiring.connect(m, scheduler.strip, outputs.access)
         self.free(scheduler.powered, scheduler.tick, scheduler.session, scheduler.queued)
         self.free(scheduler.queue, scheduler.slot.open, scheduler.receiver, scheduler.frame)
+        self.free(scheduler.recording)
 
         self.claim(
             "pops keep their distance", may_pop(self, scheduler.queue) | ~scheduler.queue.pop
         )
 
-        lane, step, sending = scheduler.strip.lane, inside["step"], inside.in_state("SEND")
+        lane, sending = scheduler.strip.lane, inside.in_state("SEND")
+        step, framer = (inside / "sender")["step"], inside / "sender" / "framer"
+        self.lemma(Mux(sending, step <= 10, step == 0))
+        # The framer runs only while a chain's command is sent.
+        resting = framer.in_state("FIELDS") & ~framer.component.o.valid
+        self.lemma(resting | (sending & ~inside["is_strip"]))
         # A word's bytes are written in steps 2, 4, 6 and 8.
         to_come = clocked.WORD_BYTES - Mux(step == 0, 0, (step - 1) >> 1)
         self.fifos = [(outputs_inside / f"fifo{n}").component for n in range(strips)]
@@ -36,7 +42,7 @@ class StripProof(Proof):
             self.claim("no overflow", fifo.w_rdy | ~fifo.w_en)
             self.lemma((outputs_inside / f"fifo{own_lane - chains}")["inner_level"] < fifo.depth)
             with m.If(sending & (lane == own_lane)):
-                self.lemma(inside["is_strip"] & (step < 10))
+                self.lemma(inside["is_strip"])
                 self.lemma(fifo.level + to_come < fifo.depth)
 
 

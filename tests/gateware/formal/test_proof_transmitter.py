@@ -3,8 +3,8 @@
 import pytest
 from amaranth import Cat, Const, Mux, Signal
 
-from iseled_gateware.line.timebase import Timebase
-from iseled_gateware.line.transmitter import Transmitter
+from iseled_gateware.line.timebase import BitTimer
+from iseled_gateware.line.transmitter import Pace, Transmitter
 from prover import Proof, prove, reach_covers
 
 # From the datasheets, and not from `iseled.line`, so that a mistake there shows.
@@ -19,16 +19,16 @@ FIRST_PAUSES = (33, 37)
 class TransmitterProof(Proof):
     """Follows any one chain and any one of its symbols. The claims use only ports."""
 
-    def __init__(self, *, chains, cycles_per_bit):
+    def __init__(self, *, chains, cycles_per_bit, short):
         super().__init__()
-        self.cycles_per_bit = cycles_per_bit
-        self.dut = dut = Transmitter(chains=chains, cycles_per_bit=cycles_per_bit)
-        self.timebase = timebase = Timebase(cycles_per_bit=cycles_per_bit)
-        self.insides, self.timebase_insides = self.include(dut), self.include(timebase)
-        self.m.d.comb += dut.bit.eq(timebase.bit)
+        self.cycles_per_bit, self.cycles_per_short_bit = cycles_per_bit, short
+        self.dut = dut = Transmitter(chains=chains, cycles_per_bit=short)
+        timer = BitTimer(cycles_per_bit=cycles_per_bit, cycles_per_short_bit=short)
+        self.insides, self.timer_insides = self.include(dut), self.include(timer)
+        self.m.d.comb += [dut.bit.eq(timer.bit), timer.short.eq(dut.short)]
 
         slot = dut.slot
-        self.free(slot.seal, slot.chain, slot.crc, slot.include, dut.pause, dut.set_pause)
+        self.free(slot.seal, slot.chain, slot.crc, slot.include, dut.pace, dut.set_pace)
         self.free(slot.symbols.valid, slot.symbols.payload)
         self.chain = self.any_constant(len(slot.chain))
         self.index = self.any_constant(len(slot.symbols.p.index))
@@ -44,8 +44,11 @@ class TransmitterProof(Proof):
         self.tie_fetching()
 
     def follow_bit_times(self):
-        bit, last = self.dut.bit, self.cycles_per_bit - 1
-        self.phase = Signal(range(self.cycles_per_bit), init=last - 1)
+        bit, short = self.dut.bit, Signal()
+        with self.m.If(bit):
+            self.m.d.sync += short.eq(self.dut.short)
+        last = Mux(short, self.cycles_per_short_bit - 1, self.cycles_per_bit - 1)
+        self.phase = Signal(range(self.cycles_per_bit), init=self.cycles_per_bit - 2)
         self.ticked = Signal()
         self.m.d.sync += [
             self.phase.eq(Mux(self.phase == last, 0, self.phase + 1)),
@@ -53,7 +56,8 @@ class TransmitterProof(Proof):
         ]
         self.claim("the bit time is exact", bit == (self.phase == last))
         self.lemma(self.phase <= last)
-        self.lemma(self.timebase_insides["cycles"] == last - 1 - self.phase)
+        self.lemma(self.timer_insides["cycles"] == last - 1 - self.phase)
+        self.lemma(self.ticked | ~short)
 
     def follow_writer(self):
         """What has been put into the next slot. A start takes it, and leaves an empty one."""
@@ -78,9 +82,11 @@ class TransmitterProof(Proof):
             m.d.sync += self.written.eq(0)
 
         self.pauses = [Signal(7, init=bits) for bits in FIRST_PAUSES]
-        for crc, pause in enumerate(self.pauses):
-            with m.If(dut.set_pause & (dut.pause[7] == crc)):
-                m.d.sync += pause.eq(dut.pause[:7])
+        self.shorts = [Signal(), Signal()]
+        for crc in (False, True):
+            with m.If(dut.set_pace & (dut.pace.crc == crc)):
+                m.d.sync += self.pauses[crc].eq(dut.pace.pause)
+                m.d.sync += self.shorts[crc].eq(dut.pace.short)
 
     def follow_slot(self):
         """`elapsed` counts bit times. The pins show a frame's first bit while it is 1."""
@@ -92,10 +98,12 @@ class TransmitterProof(Proof):
         over = ~self.busy | (self.elapsed == self.period - 1)
         m.d.comb += self.starts.eq(bit & over & self.sealed)
 
-        with m.If(bit & (self.elapsed == self.length - 1)):
-            m.d.sync += self.pause.eq(Mux(self.crc, self.pauses[True], self.pauses[False]))
+        short = Signal()
+        self.claim("a slot keeps its bit time", ~self.busy | (self.dut.short == short))
         with m.If(self.starts):
             m.d.sync += [
+                self.pause.eq(Mux(self.with_crc, self.pauses[True], self.pauses[False])),
+                short.eq(Mux(self.with_crc, self.shorts[True], self.shorts[False])),
                 self.busy.eq(1),
                 self.elapsed.eq(0),
                 self.sending.eq(self.included),
@@ -131,8 +139,9 @@ class TransmitterProof(Proof):
         self.lemma(inside["included_crc"] == self.with_crc)
         self.lemma(inside["filled"] == self.filled)
         self.lemma(inside["sealed"] == self.sealed)
-        self.lemma(inside["pause_without_crc"] == self.pauses[False])
-        self.lemma(inside["pause_with_crc"] == self.pauses[True])
+        for crc, name in enumerate(("pace_without_crc", "pace_with_crc")):
+            pace = Pace(inside[name])
+            self.lemma((pace.pause == self.pauses[crc]) & (pace.short == self.shorts[crc]))
         with m.If(self.busy):
             self.lemma(inside["active"].bit_select(self.chain, 1) == self.sending)
             self.lemma(inside["active_crc"] == self.crc)
@@ -146,6 +155,7 @@ class TransmitterProof(Proof):
             symbols_sent = (inside["symbol"] + len(SYNCS) // SYMBOL_BITS)[:4]
             self.lemma(inside.in_state("FRAME") & (inside["bit_in_symbol"] < SYMBOL_BITS))
             self.lemma(elapsed == symbols_sent * SYMBOL_BITS + inside["bit_in_symbol"])
+            self.lemma(inside["rest"] == self.pause)
         with m.Else():
             self.lemma(inside.in_state("REST") & (elapsed < self.period))
             self.lemma(inside["rest"] == self.length + self.pause - elapsed)
@@ -183,19 +193,21 @@ class TransmitterProof(Proof):
 
 
 @pytest.mark.parametrize(
-    ("chains", "cycles_per_bit"),
+    ("chains", "cycles_per_bit", "short"),
     [
-        (24, 18),
-        pytest.param(1, 12, marks=pytest.mark.soak),
-        pytest.param(96, 36, marks=pytest.mark.soak),
+        (24, 18, 14),
+        pytest.param(64, 18, 18, marks=pytest.mark.soak),
+        pytest.param(1, 12, 10, marks=pytest.mark.soak),
+        pytest.param(96, 36, 28, marks=pytest.mark.soak),
     ],
 )
-def test_frames_are_whole_and_pauses_kept(tmp_path, chains, cycles_per_bit):
-    prove(TransmitterProof(chains=chains, cycles_per_bit=cycles_per_bit), tmp_path, depth=2)
+def test_frames_are_whole_and_pauses_kept(tmp_path, chains, cycles_per_bit, short):
+    proof = TransmitterProof(chains=chains, cycles_per_bit=cycles_per_bit, short=short)
+    prove(proof, tmp_path, depth=2)
 
 
 def test_a_frame_can_start_and_be_meddled_with(tmp_path):
-    proof = TransmitterProof(chains=2, cycles_per_bit=3)
+    proof = TransmitterProof(chains=2, cycles_per_bit=3, short=3)
     proof.cover("overwritten while it is sent", proof.pulled & proof.known & proof.writing)
     proof.cover("the next slot is sealed", proof.pulled & proof.sealed & ~proof.included)
     reach_covers(proof, tmp_path, depth=12)
