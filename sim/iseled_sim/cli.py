@@ -14,6 +14,7 @@ from rich.console import Console
 from rich.live import Live
 
 from iseled.errors import FileError, InputError
+from iseled.link.format import Feature
 from iseled.protocol.line import MAX_LEDS
 from iseled.strip import PARTS
 from iseled_gateware import CoreConfig
@@ -54,8 +55,11 @@ def virtual_board(
 
 
 def core_config(chains: int, clocked: int) -> CoreConfig:
-    """With the buffers of a full iCEBreaker."""
-    return CoreConfig(chains=chains, clocked=clocked, queue_bytes=4096, event_slots=8192)
+    """With the buffers and the features of a full iCEBreaker."""
+    features = Feature.RECORDER | Feature.SHORT_BITS
+    return CoreConfig(
+        chains=chains, clocked=clocked, queue_bytes=4096, event_slots=8192, features=features
+    )
 
 
 @contextmanager
