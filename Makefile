@@ -6,7 +6,7 @@ BIN    := .venv/bin
 # Each board as full as docs/performance.md lists it: board, chains and clocked strips.
 BUILDS := hx8k-64-0 icebreaker-24-0 icebreaker-16-4 icesugar-16-0 icestick-4-0
 
-.PHONY: setup demo demo-bitstream demo-board test quick testbench soak lint bench bitstream boards $(BUILDS) clean
+.PHONY: setup demo demo-bitstream demo-board test quick testbench soak lint bench bitstream boards rainbow $(BUILDS) clean
 
 setup: .venv/.installed
 
@@ -55,7 +55,10 @@ bench: setup
 bitstream: setup
 	$(BIN)/iseled build --board $(BOARD) --seed $(SEED)
 
-boards: $(BUILDS)
+boards: $(BUILDS) rainbow
+
+rainbow: setup
+	$(BIN)/python examples/icestick_rainbow/rainbow.py build/rainbow
 
 $(BUILDS): setup
 	@mkdir -p build/boards/$@
