@@ -24,7 +24,8 @@ __all__ = ["ChainDriver", "StripDriver"]
 _Port = LogicObject | LogicArrayObject
 
 # After a master's edge: when a frame has ended, and when a line still low counts as held.
-_LOOK_AGAIN_NS: Final = (4500.0, 20_000.0)
+_FRAME_ENDED_NS: Final = 4500.0
+_HELD_LOW_NS: Final = 20_000.0
 _MOST_LISTED: Final = 20
 
 
@@ -76,6 +77,8 @@ class _Wire:
         self._high_at_ns = -inf if self.high else inf
         self._alarm: Task[None] | None = None
         self._alarm_ns = inf
+        before_reply_ns = min(_FRAME_ENDED_NS, chain.turnaround_ns - 500)
+        self._look_again_ns = (before_reply_ns, _FRAME_ENDED_NS, _HELD_LOW_NS)
 
     def toggle_master(self) -> None:
         now = self._clock.now_ns()
@@ -86,7 +89,7 @@ class _Wire:
             self._master_edges.append(now)
         self._last_master_edge_ns = now
         self._resolve(now)
-        self._wake_by(now + _LOOK_AGAIN_NS[0])
+        self._wake_by(now + self._look_again_ns[0])
 
     def advance_chain(self) -> float:
         now = self._clock.now_ns()
@@ -134,7 +137,7 @@ class _Wire:
                 self._led_edges[0][0] if self._led_edges else self.chain.next_edge_ns,
                 self._high_at_ns,
                 self.chain.busy_until_ns,
-                *(self._last_master_edge_ns + delay_ns for delay_ns in _LOOK_AGAIN_NS),
+                *(self._last_master_edge_ns + delay_ns for delay_ns in self._look_again_ns),
             )
             self._alarm_ns = min((t for t in deadlines if t is not None and t > now), default=inf)
 

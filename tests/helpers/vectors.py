@@ -1,6 +1,5 @@
 """Known frames, bit by bit."""
 
-import json
-from pathlib import Path
+from iseled_sim.benches.vectors import VECTORS
 
-VECTORS = json.loads(Path(__file__).with_name("vectors.json").read_text())
+__all__ = ["VECTORS"]

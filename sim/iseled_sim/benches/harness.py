@@ -40,7 +40,7 @@ def cycle_ps() -> int:
 
 def soaking() -> bool:
     """Whether this is the long run of `make soak`."""
-    return "soak" in cocotb.plusargs
+    return "soak" in getattr(cocotb, "plusargs", {})  # it exists only in a simulator
 
 
 async def start(dut: Dut, **inputs: int) -> None:
@@ -48,8 +48,13 @@ async def start(dut: Dut, **inputs: int) -> None:
     for port, value in {**inputs, "rst": 1}.items():
         getattr(dut, port).value = value
     Clock(dut.clk, cycle_ps(), "ps", impl="gpi").start(start_high=False)
-    await ClockCycles(dut.clk, 8, rising=False)
+    await wait_cycles(dut, 8)
     dut.rst.value = 0
+
+
+async def wait_cycles(dut: Dut, count: int = 1) -> None:
+    """Returns at a falling edge of the clock, where outputs are steady and inputs may change."""
+    await ClockCycles(dut.clk, count, rising=False)
 
 
 async def pulse(dut: Dut, signal: Any) -> None:

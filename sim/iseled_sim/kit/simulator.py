@@ -92,6 +92,7 @@ def simulate(
         patch.object(sys, "path", [str(tests.parent), *sys.path]),
     ):
         os.environ.pop("PYTEST_CURRENT_TEST", None)
+        os.environ.setdefault("GPI_LOG_LEVEL", "WARNING")
         if simulator == "icarus":
             _build_icarus(files, top, folder, waves)
             dumping = "-vcd"

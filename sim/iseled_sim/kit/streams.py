@@ -117,21 +117,28 @@ class StreamSink:
         clk: Any = None,
     ) -> None:
         self.items: list[Any] = []
-        self.stalls = stalls
         self._stream = _Stream(dut, name, fields, clk)
-        if stalls and self._stream.ready is None:
-            raise ValueError(f"{name} has no ready signal, so it cannot be stalled")
         self._on_item = on_item
-        self._paused = False
+        self._paused = self._refusing = False
         self._resumed = Event()
         self._arrived = Event()
-        self._set_ready(False)
+        self.stalls = stalls
         cocotb.start_soon(self._take())
+
+    @property
+    def stalls(self) -> Delay:
+        return self._stalls
+
+    @stalls.setter
+    def stalls(self, stalls: Delay) -> None:
+        if stalls:
+            self._require_ready()
+        self._stalls = stalls
+        self._plan_stall()
 
     def pause(self) -> None:
         """Refuses all items from the next one on, until `resume`."""
-        if self._stream.ready is None:
-            raise ValueError(f"{self._stream.name} has no ready signal, so it cannot be paused")
+        self._require_ready()
         self._paused = True
         self._resumed.clear()
         self._set_ready(False)
@@ -148,9 +155,17 @@ class StreamSink:
         taken, self.items[:] = self.items[:count], self.items[count:]
         return taken
 
+    def _require_ready(self) -> None:
+        if self._stream.ready is None:
+            raise ValueError(f"{self._stream.name} has no ready signal, so it cannot be held back")
+
+    def _plan_stall(self) -> None:
+        self._stall = _cycles(self._stalls)
+        self._set_ready(not self._stall)
+
     def _set_ready(self, ready: bool) -> None:
         if self._stream.ready is not None:
-            self._stream.ready.value = int(ready and not self._paused)
+            self._stream.ready.value = int(ready and not self._paused and not self._refusing)
 
     async def _offered(self) -> Any:
         """The item at the next clock edge that has one."""
@@ -164,23 +179,28 @@ class StreamSink:
     async def _take(self) -> None:
         stream = self._stream
         while True:
-            stall = _cycles(self.stalls)
-            self._set_ready(not stall)
             item = await self._offered()
             while not stream.is_ready:
-                await cycles(stream.clk, stall - 1)
-                stall = 0
-                if self._paused:
-                    await self._resumed.wait()
-                await FallingEdge(stream.clk)
-                self._set_ready(True)
-                await RisingEdge(stream.clk)
+                stall, self._stall = self._stall, 0
+                await self._refuse(stall - 1)
                 if stream.valid.value != 1 or stream.read() != item:
                     raise AssertionError(
                         f"{stream.name}: by {now_ns():,.0f} ns, {item} was withdrawn or changed "
                         "before it was taken"
                     )
+            self._plan_stall()
             self.items.append(item)
             self._arrived.set()
             if self._on_item is not None:
                 self._on_item(item)
+
+    async def _refuse(self, count: int) -> None:
+        """Returns at the clock edge after that many more, or after a pause, with `ready` raised."""
+        self._refusing = True
+        await cycles(self._stream.clk, count)
+        if self._paused:
+            await self._resumed.wait()
+        await FallingEdge(self._stream.clk)
+        self._refusing = False
+        self._set_ready(True)
+        await RisingEdge(self._stream.clk)

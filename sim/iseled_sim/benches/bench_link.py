@@ -1,81 +1,47 @@
 """The packets of docs/link.md, byte by byte and without the host's session."""
 
 import cocotb
-from cocotb.triggers import FallingEdge, RisingEdge, Timer
 
-from benches import LINK
-from iseled.link.format import DONE, Control, Op, control, frame, operation
-from iseled.link.status import StatusReader
-from iseled_sim.drivers import ChainDriver
+from iseled.link.format import DONE, Control, Op, control, operation
+from iseled.link.status import Status
+from iseled_gateware import Core
+from iseled_sim.benches.harness import Design, Dut
+from iseled_sim.benches.link_host import CONFIG, Host, packet, start_core, start_session
+from iseled_sim.kit import ChainDriver
 from iseled_sim.seddled import Chain
-from pins import start
+
+VIEW = ["i__valid", "i__payload", "good_packet", "pull_low", "idle", "o__valid", "o__payload"]
+DESIGNS = [Design(lambda: Core(CONFIG), CONFIG.clock_hz, VIEW)]
 
 REPORT = operation(Op.WAIT, 0)
 
 
-class Host:
-    def __init__(self, ports):
-        self.ports = ports
-        self._received = bytearray()
-        self._reader = StatusReader()
-        cocotb.start_soon(self._listen())
-
-    async def _listen(self):
-        while True:
-            await RisingEdge(self.ports.o__valid)
-            await FallingEdge(self.ports.clk)
-            self._received.append(int(self.ports.o__payload.value))
-
-    async def send(self, data, wait_us=60):
-        """Returns the status packets that follow."""
-        ports = self.ports
-        for byte in data:
-            await FallingEdge(ports.clk)
-            ports.i__payload.value, ports.i__valid.value = byte, 1
-            await RisingEdge(ports.clk)
-            while not ports.i__ready.value:
-                await RisingEdge(ports.clk)
-            ports.i__valid.value = 0
-        await Timer(wait_us, "us")
-        statuses = self._reader.feed(bytes(self._received))
-        self._received.clear()
-        assert None not in statuses
-        return statuses
-
-
-def packet(lane, sequence, operations):
-    return frame(bytes([lane, sequence]) + operations)
-
-
-def lanes_done(statuses):
+def lanes_done(statuses: list[Status]) -> list[int]:
     return [event ^ DONE for status in statuses for event in status.body[::4]]
 
 
-async def start_link(dut, *, session=True):
-    host = Host(await start(dut, "link", line=3, simulated=0, i__valid=0, o__ready=1))
-    if session:
-        await Timer(300, "us")
-        (status,) = await host.send(control(Control.START, 1))
-        assert status.in_session and status.idle and status.sequence == 0
+async def start_link(dut: Dut) -> Host:
+    host = await start_core(dut)
+    await start_session(host)
     return host
 
 
 @cocotb.test(timeout_time=5, timeout_unit="ms")
-async def a_fresh_board_is_silent_then_says_what_it_has_and_takes_no_work(dut):
-    host = await start_link(dut, session=False)
+async def a_fresh_board_is_silent_then_says_what_it_has_and_takes_no_work(dut: Dut) -> None:
+    host = await start_core(dut)
     assert await host.send(b"\0\0", wait_us=300) == []
     (status,) = await host.send(control(Control.HELLO, 7))
     assert (status.tag, status.in_session, status.virtual) == (7, False, False)
-    assert status.body == bytes.fromhex("6973 01 02 00 02 0040 0080 02255100 0000")
+    assert status.body == bytes.fromhex("6973 01 02 01 02 0040 0080 02255100 0003")
     (status,) = await host.send(packet(0, 0, REPORT))
     assert status.rejected and status.sequence == 0
 
 
 @cocotb.test(timeout_time=5, timeout_unit="ms")
-async def no_command_leaves_before_the_leds_have_started(dut):
-    host = await start_link(dut, session=False)
+async def no_command_leaves_before_the_leds_have_started(dut: Dut) -> None:
+    host = await start_core(dut)
     chains = [Chain(1), Chain(1)]
-    driver = ChainDriver(chains, pull_low=host.ports.pull_low, line=host.ports.line)
+    driver = ChainDriver(chains, pull_low=dut.pull_low, line=dut.line)
     reset = operation(Op.SET, 0) + operation(Op.SEND, 0x201) + bytes(3)
     await host.send(control(Control.START, 1) + packet(0, 0, reset), wait_us=400)
     await host.send(packet(1, 1, reset), wait_us=100)
@@ -84,8 +50,10 @@ async def no_command_leaves_before_the_leds_have_started(dut):
 
 
 @cocotb.test(timeout_time=5, timeout_unit="ms")
-async def a_packet_acts_once_and_only_in_its_turn(dut):
+@cocotb.parametrize(gaps=[0, 5], stalls=[0, 7])
+async def a_packet_acts_once_and_only_in_its_turn(dut: Dut, gaps: int, stalls: int) -> None:
     host = await start_link(dut)
+    host.to_board.gaps, host.from_board.stalls = gaps, stalls
     first, second, third = (packet(n % 2, n, REPORT) for n in range(3))
     statuses = await host.send(first + first + third + second + third)
     assert sorted(lanes_done(statuses)) == [0, 0, 1]
@@ -93,7 +61,7 @@ async def a_packet_acts_once_and_only_in_its_turn(dut):
 
 
 @cocotb.test(timeout_time=20, timeout_unit="ms")
-async def any_flipped_bit_voids_a_packet_and_the_next_one_works(dut):
+async def any_flipped_bit_voids_a_packet_and_the_next_one_works(dut: Dut) -> None:
     host = await start_link(dut)
     good = packet(1, 0, REPORT)
     for bit in range(8 * len(good) - 8):
@@ -105,12 +73,12 @@ async def any_flipped_bit_voids_a_packet_and_the_next_one_works(dut):
 
 
 @cocotb.test(timeout_time=5, timeout_unit="ms")
-async def a_queue_takes_its_credit_and_not_a_byte_more(dut):
+async def a_queue_takes_its_credit_and_not_a_byte_more(dut: Dut) -> None:
     host = await start_link(dut)
     send_one = operation(Op.SEND_MARKED, 0x401) + bytes(3)
     fitting = REPORT * 29 + send_one
-    assert len(fitting) == LINK.queue_capacity
-    for refused in (packet(0, 0, REPORT * 32), packet(0, 0, REPORT * 500), packet(2, 0, REPORT)):
+    assert len(fitting) == CONFIG.queue_capacity
+    for refused in (packet(0, 0, REPORT * 32), packet(0, 0, REPORT * 500), packet(3, 0, REPORT)):
         statuses = await host.send(refused)
         assert lanes_done(statuses) == [] and statuses[-1].sequence == 0
     assert statuses[-1].overflows == 3
@@ -119,22 +87,22 @@ async def a_queue_takes_its_credit_and_not_a_byte_more(dut):
 
 
 @cocotb.test(timeout_time=5, timeout_unit="ms")
-async def an_operation_that_is_cut_short_sends_nothing(dut):
+async def an_operation_that_is_cut_short_sends_nothing(dut: Dut) -> None:
     host = await start_link(dut)
     statuses = await host.send(packet(0, 0, operation(Op.SEND_CRC, 0x401) + bytes(2)), wait_us=5)
-    assert not int(host.ports.pull_low.value)
+    assert not int(dut.pull_low.value)
     statuses = await host.send(packet(0, 1, REPORT))
     assert lanes_done(statuses) == [0] and statuses[-1].overflows == 1
 
 
 @cocotb.test(timeout_time=10, timeout_unit="ms")
-async def events_stay_until_acknowledged_and_an_overflow_is_counted(dut):
+async def events_stay_until_acknowledged_and_an_overflow_is_counted(dut: Dut) -> None:
     host = await start_link(dut)
-    statuses = []
+    statuses: list[Status] = []
     for sequence in range(5):
         statuses += await host.send(packet(0, sequence, REPORT * 26), wait_us=100)
-    assert len(lanes_done(statuses)) == LINK.event_slots - 1
-    assert statuses[-1].overflows == 5 * 26 - (LINK.event_slots - 1)
+    assert len(lanes_done(statuses)) == CONFIG.event_slots - 1
+    assert statuses[-1].overflows == 5 * 26 - (CONFIG.event_slots - 1)
 
     statuses = await host.send(control(Control.POLL, 2, 100))
     assert (statuses[0].tag, statuses[0].first_event, len(lanes_done(statuses))) == (2, 100, 27)
