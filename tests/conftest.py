@@ -16,6 +16,16 @@ def shared_folder(tmp_path_factory):
 
 
 @pytest.fixture
-def needs_icarus():
-    if not shutil.which("iverilog"):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("Icarus Verilog is not installed")
+def needs():
+    """Skips the test where a program is missing. CI allows no such skip."""
+
+    def check(program, name):
+        if not shutil.which(program):
+            (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
+
+    return check
+
+
+@pytest.fixture
+def needs_icarus(needs):
+    needs("iverilog", "Icarus Verilog")

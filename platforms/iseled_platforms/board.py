@@ -6,6 +6,7 @@ from typing import Any
 
 from iseled.errors import InputError
 from iseled.link.format import BAUD_RATES, EVENT_BYTES, Feature
+from iseled.link.ports import FT2232H
 from iseled.pixels import whole_number
 from iseled_gateware import CoreConfig
 
@@ -48,8 +49,10 @@ class Board:
     favour_area: bool = False
     #: The LEDs for heartbeat, activity and error. The first two may be the same.
     leds: tuple[int, int, int]
-    #: Each programmer that can flash it, with the arguments before the bitstream.
-    programmers: Mapping[str, Sequence[str]]
+    #: The USB vendor and product of its bridge, which decide how it is flashed.
+    bridge: tuple[int, int] = FT2232H
+    #: Printed after the pins.
+    pin_warning: str = ""
 
     def config(self, *, chains: int | None = None, clocked: int = 0) -> CoreConfig:
         """The core that makes the most of the board's RAM."""
@@ -85,6 +88,11 @@ class Board:
             features=int(features),
             baud_rates=self.baud_rates,
         )
+
+    def fpga_pin(self, header_pin: str) -> str:
+        connector, number = self.pins[header_pin].split(":")
+        kind, _, index = connector.rpartition("_")
+        return str(self.platform().connectors[kind, int(index)].mapping[number])
 
     def assign_pins(self, config: CoreConfig, chosen: Sequence[str] = ()) -> dict[str, str]:
         """The header pin of each wire: of the chains, then clock and data of each strip."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from iseled.errors import ToolError
+from iseled.link.format import Feature
 from iseled_gateware import CoreConfig
 from iseled_gateware.tools import yowasp
 
@@ -30,6 +31,9 @@ class BuildReport:
     clock_mhz: float
     fmax_mhz: float
     pins: Mapping[str, str]
+    #: The same wires by the FPGA's own pin numbers, on which all makers agree.
+    fpga_pins: Mapping[str, str]
+    recorder: bool
 
 
 def default_folder(board: Board) -> Path:
@@ -108,6 +112,8 @@ def place_and_route(
         clock_mhz=clock_mhz,
         fmax_mhz=round(timing["achieved"], 2),
         pins=pins,
+        fpga_pins={wire: board.fpga_pin(pin) for wire, pin in pins.items()},
+        recorder=bool(config.features & Feature.RECORDER),
     )
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from iseled.cli.options import json_option
+from iseled.cli.options import Options, json_option, pass_options
 
 from . import build as building
 from . import flash as flashing
@@ -55,16 +55,34 @@ def build(
         "block RAM": f"{report.block_rams} of {report.block_rams_total}",
         "SPRAM": f"{report.sprams} of {report.sprams_total}",
         "timing": f"met: runs at {report.clock_mhz:g} MHz, closes at {report.fmax_mhz:.1f} MHz",
-        **report.pins,
+        "recorder": "yes" if report.recorder else "no",
+        **{
+            wire: f"{pin:<11}FPGA pin {report.fpga_pins[wire]}" for wire, pin in report.pins.items()
+        },
     }
     for label, value in rows.items():
         click.echo(f"{label:<14}{value}")
+    if board.pin_warning:
+        click.echo(board.pin_warning)
 
 
 @click.command()
 @board_option
 @click.argument("bitstream", type=click.Path(path_type=Path), required=False)
-def flash(name: str, bitstream: Path | None) -> None:
-    """Program a board with BITSTREAM, by default the one last built for it."""
+@click.option(
+    "--check/--no-check",
+    default=True,
+    help="Greet the board afterwards. Turn it off for a design of your own.",
+)
+@pass_options
+def flash(options: Options, name: str, bitstream: Path | None, check: bool) -> None:
+    """Program a board with BITSTREAM, by default the one last built for it.
+
+    With several boards plugged in, choose one with --port.
+    """
     board = BOARDS[name]
-    flashing.flash(board, bitstream or building.bitstream_in(building.default_folder(board)))
+    bitstream = bitstream or building.bitstream_in(building.default_folder(board))
+    flashing.flash(board, bitstream, port=options.port)
+    if check:
+        port, info = flashing.await_greeting(options.port)
+        click.echo(f"The board answers on {port}: {info.chains} chains, {info.clocked} clocked.")

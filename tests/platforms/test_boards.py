@@ -5,6 +5,7 @@ import pytest
 from amaranth.sim import Simulator
 
 from iseled import InputError
+from iseled.link.format import Feature
 from iseled_gateware.tools import yowasp
 from iseled_platforms.boards import BOARDS
 from iseled_platforms.clock import ResetTimer, pll_dividers
@@ -23,11 +24,7 @@ def test_every_free_pin_is_a_different_pad_that_nothing_else_uses(name, pins):
     constraints = plan.files["top.pcf"]
     pads = re.findall(r"set_io \S+ (\S+)", constraints)
     assert len(pads) == len(set(pads)) and re.search(r"set_frequency \S*clk 36", constraints)
-    free = set()
-    for pin in board.pins.values():
-        connector, number = pin.split(":")
-        kind, _, index = connector.rpartition("_")
-        free.add(platform.connectors[kind, int(index)].mapping[number])
+    free = set(map(board.fpga_pin, board.pins))
     assert len(free) == len(board.pins) == pins and len(free & set(pads)) == 1
 
 
@@ -78,7 +75,10 @@ def test_a_bitstream_is_written_only_if_timing_is_met(
     bitstream.write_text("from an earlier build")
     result = run("build", "--chains", 1, status=status)
     assert bitstream.exists() == (status == 0)
-    assert "timing fails" in result.stderr if status else "chain0        PMOD1A.1" in result.stdout
+    if status:
+        assert "timing fails" in result.stderr
+    else:
+        assert "chain0        PMOD1A.1   FPGA pin 4\n" in result.stdout
 
 
 def test_the_pll_makes_the_cores_clock_with_its_vco_in_range():
@@ -107,18 +107,15 @@ def test_reset_lasts_until_the_pll_has_been_locked_for_15_microseconds():
     simulator.run()
 
 
-def test_flash_names_what_is_missing_and_then_calls_the_programmer(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PATH", str(tmp_path))
-    monkeypatch.setattr("sysconfig.get_path", lambda name: str(tmp_path))
-    assert "iseled build --board hx8k" in run("flash", "--board", "hx8k", status=1).stderr
-    bitstream = tmp_path / "mine.bin"
-    bitstream.write_bytes(b"text")
-    assert "not an iCE40 bitstream" in run("flash", bitstream, status=1).stderr
-    bitstream.write_bytes(bytes.fromhex("ff0000ff7eaa997e"))
-    assert "install openFPGALoader or iceprog" in run("flash", bitstream, status=1).stderr
-    for name, status in (("iceprog", 1), ("openFPGALoader", 0)):
-        (tmp_path / name).write_text(f'#!/bin/sh\necho "{name} $*" > called\nexit {status}\n')
-        (tmp_path / name).chmod(0o755)
-        assert ("iceprog failed" in run("flash", bitstream, status=status).stderr) == bool(status)
-    assert (tmp_path / "called").read_text() == f"openFPGALoader -b ice40_generic {bitstream}\n"
+def test_the_icesugars_pins_come_with_the_fpgas_numbers():
+    assert BOARDS["icesugar"].fpga_pin("PMOD2.7") == "45"
+    assert "3.3 V" in BOARDS["icesugar"].pin_warning
+
+
+@pytest.mark.parametrize(
+    ("name", "recorder", "queue_bytes"),
+    [("icebreaker", 1, 4096), ("icesugar", 1, 4096), ("hx8k", 1, 128), ("icestick", 0, 512)],
+)
+def test_the_default_builds_have_a_recorder_and_their_queues(name, recorder, queue_bytes):
+    config = BOARDS[name].config()
+    assert (config.features & Feature.RECORDER, config.queue_bytes) == (recorder, queue_bytes)

@@ -1,58 +1,54 @@
-"""Finds the serial port of a board, and opens it."""
+"""Opens the serial port of a board, at a rate that its USB bridge can make."""
 
 import errno
 import os
 import re
-from collections.abc import Iterable
+import sys
 from contextlib import suppress
+from typing import Any
 
 import serial
 from serial.tools import list_ports
 from serial.tools.list_ports_common import ListPortInfo
 
 from ..errors import PortError
+from .format import DEFAULT_BAUD
 
-_FT2232H = (0x0403, 0x6010)  # iCEBreaker, HX8K breakout, iCEstick
-_ICELINK = (0x1D50, 0x602B)  # iCESugar
+if sys.platform == "win32":
 
-_CHOOSE = "name the board's port with --port or ISELED_PORT"
+    class TerminalError(Exception):
+        """Never raised: Windows has no termios."""
 
+else:
+    from termios import error as TerminalError
 
-def _is_second_interface(port: ListPortInfo) -> bool:
-    """The first interface of an FT2232H programs the flash; the second is the UART."""
-    if interface := re.search(r":\w+\.(\d+)$", port.location or ""):
-        return interface[1] == "1"
-    if port.device.startswith("COM"):  # FTDI's driver adds A or B to the serial number
-        return (port.serial_number or "").endswith("B")
-    return port.device.endswith(("1", "B"))  # macOS adds the interface to the name
+FT2232H = (0x0403, 0x6010)  # iCEBreaker, HX8K breakout, iCEstick
+ICELINK = (0x1D50, 0x602B)  # iCESugar
+#: Every board and bridge has this rate.
+UNIVERSAL_BAUD = 1_000_000
+_FASTEST_ICELINK_BAUD = 2_000_000
+_READ_TIMEOUT_SECONDS = 0.02
+# Windows has 4 kB, which replies fill in 3 ms.
+_BUFFER_BYTES = 1 << 18
 
-
-def _is_board(port: ListPortInfo) -> bool:
-    ids = port.vid, port.pid
-    return ids == _ICELINK or (ids == _FT2232H and _is_second_interface(port))
-
-
-def _listed(ports: Iterable[ListPortInfo]) -> str:
-    return ", ".join(
-        f"{port.device} ({port.product})" if port.product else port.device for port in ports
-    )
+CHOOSE = "name the board's port with --port or ISELED_PORT"
 
 
-def find_port() -> str:
-    """`ISELED_PORT`, or else the port of the only known board that is plugged in."""
-    if chosen := os.environ.get("ISELED_PORT"):
-        return chosen
-    ports = sorted(list_ports.comports())
-    boards = [port for port in ports if _is_board(port)]
-    if len(boards) == 1:
-        return boards[0].device
-    if boards:
-        raise PortError(f"there are several boards: {_listed(boards)}; {_CHOOSE}")
-    if ports:
-        raise PortError(
-            f"no known board is among the serial ports {_listed(ports)}; plug one in, or {_CHOOSE}"
-        )
-    raise PortError("there is no serial port; plug the board in, or try --port sim")
+def describe(url: str) -> ListPortInfo | None:
+    """What the system knows of a port, by any of its names."""
+    if "://" in url:
+        return None
+    names = {url.upper(), os.path.realpath(url).upper()}
+    return next((port for port in list_ports.comports() if port.device.upper() in names), None)
+
+
+def _is_icesugar(url: str) -> bool:
+    port = describe(url)
+    return port is not None and (port.vid, port.pid) == ICELINK
+
+
+def default_baud(url: str) -> int:
+    return UNIVERSAL_BAUD if _is_icesugar(url) else DEFAULT_BAUD
 
 
 def _explain(url: str, baud: int, error: Exception) -> str:
@@ -66,20 +62,53 @@ def _explain(url: str, baud: int, error: Exception) -> str:
     if number in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in text:
         return f"{url} is busy; close the program that has it open, such as another iseled"
     if number in (errno.ENOENT, errno.ENODEV, errno.ENXIO) or "FileNotFoundError" in text:
-        return f"there is no port {url}; plug the board in, or {_CHOOSE}"
-    if re.search(r"baud ?rate|parameter is incorrect", text, re.IGNORECASE):
+        return f"there is no port {url}; plug the board in, or {CHOOSE}"
+    if re.search(r"baud ?rate|parameter is incorrect|invalid argument", text, re.IGNORECASE):
         return f"{url} cannot run at {baud} baud; choose a lower rate with --baud"
-    return f"{url} cannot be opened as a serial port ({text}); {_CHOOSE}"
+    return f"{url} cannot be opened as a serial port ({text}); {CHOOSE}"
 
 
-def open_port(url: str, baud: int) -> serial.Serial:
-    """Opens a device or a pyserial URL, and locks it against other programs that ask."""
+def _open(url: str, baud: int, timeout: float) -> serial.Serial:
     try:
-        port = serial.serial_for_url(url, baudrate=baud, exclusive=True)
+        return serial.serial_for_url(url, baudrate=baud, timeout=timeout, exclusive=True)
+    except TerminalError:
+        if sys.platform != "linux":
+            raise
+    # From glibc 2.42, pyserial 3.5 fails on its way to a custom rate. Its last step still works.
+    port: Any = serial.serial_for_url(url, baudrate=38_400, timeout=timeout, exclusive=True)
+    try:
+        port._set_special_baudrate(baud)
+    except BaseException:
+        port.close()
+        raise
+    opened: serial.Serial = port
+    return opened
+
+
+def open_port(url: str, baud: int, *, timeout: float = _READ_TIMEOUT_SECONDS) -> serial.Serial:
+    """Opens a device or a pyserial URL, and locks it against other programs that ask.
+
+    Change no setting afterwards, not even the timeout: pyserial would set the rate again.
+    """
+    if baud > _FASTEST_ICELINK_BAUD and _is_icesugar(url):
+        raise PortError(
+            f"{url} is an iCESugar, whose USB bridge cannot make {baud} baud; "
+            f"use --baud {UNIVERSAL_BAUD} or {_FASTEST_ICELINK_BAUD}"
+        )
+    try:
+        port = _open(url, baud, timeout)
     # pyserial's URL handlers let TypeError and KeyError out for a malformed URL.
-    except (OSError, ValueError, NotImplementedError, TypeError, KeyError) as error:
+    except (OSError, TerminalError, ValueError, NotImplementedError, TypeError, KeyError) as error:
         raise PortError(_explain(url, baud, error)) from error
-    # An FTDI otherwise holds short replies back for 16 ms. Other ports lack the setting.
+    # An FTDI otherwise holds short replies back for 16 ms. Only Linux has the setting.
     with suppress(AttributeError, ValueError, NotImplementedError):
         port.set_low_latency_mode(True)
+    if set_buffer_size := getattr(port, "set_buffer_size", None):
+        set_buffer_size(_BUFFER_BYTES)
     return port
+
+
+def find_port() -> str:
+    from . import discovery
+
+    return discovery.find_port()

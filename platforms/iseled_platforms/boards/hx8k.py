@@ -24,5 +24,4 @@ BOARD = Board(
     block_rams=32,
     features=Feature.RECORDER,
     leds=(0, 1, 2),
-    programmers={"openFPGALoader": ["-b", "ice40_generic"], "iceprog": []},
 )

@@ -18,5 +18,4 @@ BOARD = Board(
     sprams=4,
     pll_pad=True,
     leds=(1, 1, 0),
-    programmers={"openFPGALoader": ["-b", "ice40_generic"], "iceprog": []},
 )

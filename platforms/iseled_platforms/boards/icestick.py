@@ -19,5 +19,4 @@ BOARD = Board(
     features=0,
     favour_area=True,
     leds=(4, 0, 2),
-    programmers={"openFPGALoader": ["-b", "ice40_generic"], "iceprog": []},
 )

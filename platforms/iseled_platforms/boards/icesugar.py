@@ -2,6 +2,8 @@
 
 from amaranth_boards.icesugar import ICESugarPlatform
 
+from iseled.link.ports import ICELINK
+
 from ..board import PMOD, Board, header_pins
 
 BOARD = Board(
@@ -19,6 +21,9 @@ BOARD = Board(
     sprams=4,
     pll_pad=True,
     leds=(1, 2, 0),
-    # Its programmer is an STM32, which the tools for FTDI chips cannot drive.
-    programmers={"icesprog": []},
+    bridge=ICELINK,
+    pin_warning=(
+        "The iCESugar's maker numbers a PMOD's lower row differently: its pin 7 is 3.3 V. "
+        "Go by the FPGA's pin numbers."
+    ),
 )

@@ -1,22 +1,20 @@
+import array
 import errno
+import fcntl
 import os
+import termios
 from unittest.mock import Mock
 
 import pytest
 import serial
 from serial.tools import list_ports
-from serial.tools.list_ports_common import ListPortInfo
 
 from iseled.errors import PortError
-from iseled.link.ports import find_port, open_port
-
-
-def usb(device, ids=(0x0403, 0x6010), **attributes):
-    port = ListPortInfo(device, skip_link_detection=True)
-    port.vid, port.pid = ids
-    vars(port).update(attributes)
-    return port
-
+from iseled.link import discovery
+from iseled.link.discovery import find_port
+from iseled.link.ports import default_baud, open_port
+from iseled.link.transport import SerialTransport
+from usb_ports import usb
 
 ARDUINO = usb("/dev/ttyACM7", (0x2341, 0x0043), product="Uno")
 ICESUGAR = usb("/dev/ttyACM0", (0x1D50, 0x602B))
@@ -100,9 +98,59 @@ def test_what_is_no_port(tmp_path):
         (serial.SerialException("could not open port 'COM4': PermissionError(13)"), "is busy"),
         (ValueError("Failed to set custom baud rate (12000000)"), "12000000 baud.*--baud"),
         (NotImplementedError("non-standard baudrates are not supported"), "lower rate"),
+        (termios.error(errno.EINVAL, "Invalid argument"), "12000000 baud.*--baud"),
     ],
 )
 def test_each_refusal_has_its_remedy(monkeypatch, error, message):
     monkeypatch.setattr(serial, "serial_for_url", Mock(side_effect=error))
     with pytest.raises(PortError, match=message):
         open_port("port", 12_000_000)
+
+
+@pytest.mark.parametrize("serial_number", [None, "", "6"])
+def test_ports_without_a_serial_number_are_greeted(plug_in, monkeypatch, serial_number):
+    ports = [usb(name, serial_number=serial_number) for name in ("COM3", "COM4")]
+    plug_in(ARDUINO, *ports)
+    monkeypatch.setattr(discovery, "greet", greet := Mock(side_effect={"COM4": "a board"}.get))
+    assert find_port() == "COM4"
+    assert [call.args for call in greet.call_args_list] == [("COM3",), ("COM4",)]
+    greet.side_effect = PortError("busy")
+    with pytest.raises(PortError, match="no board answers on COM3, COM4"):
+        find_port()
+    # WinUSB takes the programmer's interface off the list.
+    plug_in(ARDUINO, ports[1])
+    assert find_port() == "COM4"
+
+
+def test_an_icesugar_gets_a_rate_that_its_bridge_can_make(plug_in, terminal, tmp_path):
+    assert default_baud(terminal) == 3_000_000
+    plug_in(usb(terminal, (0x1D50, 0x602B)))
+    (alias := tmp_path / "by-id").symlink_to(terminal)
+    assert default_baud(terminal) == default_baud(str(alias)) == 1_000_000
+    open_port(terminal, 2_000_000).close()
+    with pytest.raises(PortError, match=r"iCESugar.*--baud 1000000 or 2000000"):
+        open_port(terminal, 3_000_000)
+
+
+def test_a_custom_rate_holds_where_the_c_library_refuses_it(terminal, monkeypatch):
+    set_attributes = termios.tcsetattr
+
+    def as_glibc_2_42(fd, when, attributes):
+        if attributes[4] == serial.serialposix.BOTHER:
+            raise termios.error(errno.EINVAL, "Invalid argument")
+        set_attributes(fd, when, attributes)
+
+    monkeypatch.setattr(termios, "tcsetattr", as_glibc_2_42)
+    with open_port(terminal, 12_000_000) as port:
+        SerialTransport(port, terminal, 12_000_000).close()
+    settings = array.array("i", [0] * 64)
+    fd = os.open(terminal, os.O_RDWR | os.O_NOCTTY)
+    fcntl.ioctl(fd, serial.serialposix.TCGETS2, settings)
+    os.close(fd)
+    assert settings[9] == settings[10] == 12_000_000
+
+
+def test_a_larger_buffer_is_asked_for_where_there_is_the_setting(terminal, monkeypatch):
+    monkeypatch.setattr(serial.Serial, "set_buffer_size", request := Mock(), raising=False)
+    open_port(terminal, 3_000_000).close()
+    assert request.call_args.args[0] >= 1 << 16
