@@ -1,6 +1,6 @@
 """The options of `serve` that say where it listens, and the way from them to a listener."""
 
-import socket
+import math
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -8,15 +8,18 @@ from dataclasses import dataclass
 import click
 
 from ..network import artnet, ddp, sacn
-from ..network.canvas import Canvas, Receiver
-from ..network.listener import Listener, bind, join_group, parse_address
-from ..network.universes import DEFAULT_SIZE, DMX_CHANNELS
+from ..network.answers import Answers
+from ..network.canvas import DEFAULT_UNIVERSE_SIZE, DMX_CHANNELS, Canvas
+from ..network.listener import Listener, Receiver
+from ..network.ports import Port, parse_address
+from ..network.tally import Tally
 from .bundles import bundled
 from .options import Decorator
+from .outputs import Number
 
 _STANDARD_PORTS = {"ddp": ddp.PORT, "sacn": sacn.PORT, "artnet": artnet.PORT}
 
-Sockets = dict[str, socket.socket]
+Sockets = dict[str, Port]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +33,7 @@ class Network:
     sacn_universe: int
     artnet_universe: int
     universe_size: int
+    dark_after: float | None
 
     @contextmanager
     def bind(self) -> Iterator[Sockets]:
@@ -38,45 +42,44 @@ class Network:
         chosen = {key: text for key, text in given.items() if text is not None} or _STANDARD_PORTS
         with ExitStack() as stack:
             yield {
-                key: stack.enter_context(bind(*parse_address(str(text))))
+                key: stack.enter_context(Port(*parse_address(str(text))))
                 for key, text in chosen.items()
             }
 
     def listen(self, sockets: Sockets, pixels: int, warn: Callable[[str], None]) -> Listener:
-        canvas = Canvas(pixels)
-        receivers: dict[socket.socket, Receiver] = {}
-        if udp := sockets.get("ddp"):
-            receivers[udp] = ddp.Ddp(canvas, offset=self.ddp_offset)
-        if udp := sockets.get("sacn"):
-            receivers[udp] = sacn.Sacn(
-                canvas,
-                first=self.sacn_universe,
-                size=self.universe_size,
-                subscribe=_subscriber(udp, warn),
-            )
-        if udp := sockets.get("artnet"):
-            receivers[udp] = artnet.ArtNet(
-                canvas, first=self.artnet_universe, size=self.universe_size
-            )
-        return Listener(canvas, receivers, warn)
+        canvas = Canvas(
+            pixels,
+            Tally(warn),
+            universe_size=self.universe_size,
+            dark_after=self.dark_after or math.inf,
+        )
+        receivers: dict[Port, Receiver] = {}
+        if port := sockets.get("ddp"):
+            receivers[port] = ddp.Ddp(canvas, Answers(port), offset=self.ddp_offset)
+        if port := sockets.get("sacn"):
+            receivers[port] = sacn.Sacn(canvas, _joiner(port, warn), first=self.sacn_universe)
+        if port := sockets.get("artnet"):
+            receivers[port] = artnet.ArtNet(canvas, Answers(port), first=self.artnet_universe)
+        return Listener(canvas, receivers)
 
 
-def _subscriber(udp: socket.socket, warn: Callable[[str], None]) -> Callable[[int], None]:
+def _joiner(port: Port, warn: Callable[[str], None]) -> Callable[[str], None]:
     refused = False
 
-    def subscribe(universe: int) -> None:
+    def join(group: str) -> None:
         nonlocal refused
+        if refused:
+            return
         try:
-            join_group(udp, sacn.multicast_group(universe))
+            port.join(group)
         except OSError as error:
-            if not refused:
-                warn(
-                    f"the system refuses multicast from universe {universe} on ({error.strerror}); "
-                    "send by unicast, or on Linux raise net.ipv4.igmp_max_memberships"
-                )
             refused = True
+            warn(
+                f"the system refuses multicast from group {group} on ({error.strerror}); "
+                "send by unicast"
+            )
 
-    return subscribe
+    return join
 
 
 def _address_option(key: str, name: str) -> Decorator:
@@ -108,9 +111,15 @@ _OPTIONS = [
     ),
     click.option(
         "--universe-size",
-        type=click.Choice([DEFAULT_SIZE, DMX_CHANNELS]),
-        default=DEFAULT_SIZE,
+        type=click.IntRange(1, DMX_CHANNELS),
+        default=DEFAULT_UNIVERSE_SIZE,
         help="The channels used in each universe.",
+    ),
+    click.option(
+        "--dark-after",
+        type=Number(0, 1_000_000),
+        metavar="SECONDS",
+        help="Go dark when the senders have been silent this long.  [default: never]",
     ),
 ]
 

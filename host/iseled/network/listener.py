@@ -1,135 +1,117 @@
-"""The UDP sockets, and the way from their packets to frames."""
+"""The way from the ports' packets to frames."""
 
-import errno
-import ipaddress
 import select
-import socket
 import time
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Mapping
+from typing import Protocol
 
-from ..errors import InputError
-from .canvas import GATHER_SECONDS, BadPacket, Canvas, Receiver
-
-LOOPBACK = "127.0.0.1"
+from .canvas import Canvas
+from .ports import Port, Sender
+from .tally import NotShown, Reason
 
 _LARGEST_PACKET = 65535
-# Room for the burst of a large rig's frame. The system may grant less.
-_BUFFER_BYTES = 1 << 21
-# Bounds one round, so that a flood on one socket still lets frames out.
+# Bounds one round, so that a flood on one port still lets frames out.
 _PACKETS_A_ROUND = 2048
+# More than a port's buffer holds.
+_ROUNDS_A_BACKLOG = 8
 
 
-def parse_address(text: str) -> tuple[str, int]:
-    """Host and port from '[HOST:]PORT'."""
-    host, _, port = text.strip().rpartition(":")
-    if not (port.isdecimal() and len(port) <= 5 and int(port) <= 0xFFFF):
-        raise InputError(f"'{text}' has no port from 0 to 65535; write PORT or HOST:PORT")
-    return host.strip("[]") or LOOPBACK, int(port)
+class Receiver(Protocol):
+    name: str
 
+    def describe(self) -> str:
+        """Which of the protocol's addresses reach the rig."""
 
-def bind(host: str, port: int) -> socket.socket:
-    udp = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, socket.SOCK_DGRAM)
-    try:
-        udp.bind((host, port))
-    except (OSError, TypeError) as error:  # TypeError is for a name that cannot be encoded
-        udp.close()
-        problem = {
-            errno.EADDRINUSE: "it is in use; stop the program that has it, or choose another port",
-            errno.EACCES: "that needs privileges; choose a port above 1023",
-        }.get(
-            getattr(error, "errno", 0),
-            "that is no address of this computer; give one that is, or 0.0.0.0 for all",
-        )
-        raise InputError(f"cannot listen on {host}:{port}, since {problem}") from error
-    with suppress(OSError):
-        udp.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
-    udp.setblocking(False)
-    return udp
-
-
-def address_of(udp: socket.socket) -> str:
-    host, port = udp.getsockname()[:2]
-    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
-
-
-def is_loopback(udp: socket.socket) -> bool:
-    return ipaddress.ip_address(udp.getsockname()[0]).is_loopback
-
-
-def join_group(udp: socket.socket, group: str) -> None:
-    """Asks for a multicast group, which only a socket on all addresses can receive."""
-    if udp.getsockname()[0] == "0.0.0.0":
-        request = socket.inet_aton(group) + socket.inet_aton("0.0.0.0")
-        udp.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, request)
+    def receive(self, packet: bytes, sender: Sender, now: float) -> None:
+        """Applies a packet to the canvas or answers it, or raises `NotShown`."""
 
 
 class Listener:
-    """Counts every bad packet, and reports the first of each kind."""
-
-    def __init__(
-        self,
-        canvas: Canvas,
-        receivers: Mapping[socket.socket, Receiver],
-        report: Callable[[str], None],
-    ) -> None:
-        self.canvas = canvas
-        self.bad_packets = 0
+    def __init__(self, canvas: Canvas, receivers: Mapping[Port, Receiver]) -> None:
+        self._canvas = canvas
+        self._tally = canvas.tally
         self._receivers = receivers
-        self._report = report
-        self._reported: set[tuple[str, str]] = set()
+        self._sockets = [port.udp for port in receivers]
+        self._dropped = {port: port.dropped() for port in receivers}
+        # A port may have been open for long. If it ran over, it holds only the oldest frames.
+        for port in receivers:
+            self._read_backlog(port, discard=self._dropped[port] > 0)
 
     @property
     def frames(self) -> int:
-        return self.canvas.frames
+        return self._canvas.frames
 
     @property
     def stale_frames(self) -> int:
         """Those of `frames` that a newer one replaced before `poll` returned them."""
-        return self.canvas.stale_frames
+        return self._canvas.stale_frames
 
     def describe(self) -> list[str]:
-        return [
-            f"Listening for {receiver.name} on {address_of(udp)} ("
-            + (
-                "loopback only; give a HOST to change that"
-                if is_loopback(udp)
-                else "open to the network"
+        lines = []
+        for port, receiver in self._receivers.items():
+            local = "loopback only; give a HOST to change that"
+            reach = local if port.is_loopback else "open to the network"
+            lines.append(
+                f"Listening for {receiver.name} on {port} ({reach}): {receiver.describe()}"
             )
-            + f"): {receiver.describe()}"
-            for udp, receiver in self._receivers.items()
-        ]
+            if port.shared:
+                lines.append(
+                    f"Another program has port {port.number} open too. "
+                    "A packet that is not broadcast reaches only one of the two."
+                )
+        return lines
 
     def packet_counts(self) -> str:
         """A phrase for the status line."""
-        return f"{self.bad_packets} bad packets"
+        self._count_drops()
+        return self._tally.brief()
 
     def summary(self) -> list[str]:
-        """Lines to print at the end."""
-        return []
-
-    def finish(self) -> bytes | None:
-        """The last frame of what has arrived: one round reads it, the next gathers it."""
-        first, second = self.poll(GATHER_SECONDS), self.poll(GATHER_SECONDS)
-        return second or first
+        """A line for each kind of packet that was not shown."""
+        self._count_drops()
+        return self._tally.explained()
 
     def poll(self, timeout: float) -> bytes | None:
         """Reads all that has arrived, and returns the newest frame, if that made one."""
-        wait = max(0, min(timeout, self.canvas.due - time.monotonic()))
-        for udp in select.select(list(self._receivers), [], [], wait)[0]:
-            self._drain(udp, self._receivers[udp])
-        return self.canvas.take(time.monotonic())
+        wait = max(0, min(timeout, self._canvas.due - time.monotonic()))
+        select.select(self._sockets, [], [], wait)
+        # From before the reading, so that a delay of our own never looks like the sender's pause.
+        now = time.monotonic()
+        for port in self._receivers:
+            self._read(port)
+        return self._canvas.take(now)
 
-    def _drain(self, udp: socket.socket, receiver: Receiver) -> None:
+    def finish(self) -> bytes | None:
+        """The last frame of all that has arrived, with no wait for the rest of it."""
+        for port in self._receivers:
+            self._read_backlog(port)
+        return self._canvas.take(time.monotonic(), last=True)
+
+    def _read_backlog(self, port: Port, *, discard: bool = False) -> None:
+        for _ in range(_ROUNDS_A_BACKLOG):
+            self._read(port, discard=discard)
+
+    def _read(self, port: Port, *, discard: bool = False) -> None:
+        receiver = self._receivers[port]
         for _ in range(_PACKETS_A_ROUND):
             try:
-                packet, sender = udp.recvfrom(_LARGEST_PACKET)
-            except BlockingIOError:
+                packet, sender = port.udp.recvfrom(_LARGEST_PACKET)
+            except (BlockingIOError, ConnectionError):  # Windows reports a refused answer here
                 return
             try:
+                if discard:
+                    raise NotShown(Reason.LATE, "a packet came long before the rig was ready")
                 receiver.receive(packet, sender[:2], time.monotonic())
-            except BadPacket as bad:
-                self.bad_packets += 1
-                if (receiver.name, bad.kind) not in self._reported:
-                    self._reported.add((receiver.name, bad.kind))
-                    self._report(f"{receiver.name} from {sender[0]}: {bad}")
+            except NotShown as why:
+                self._tally.add(receiver.name, sender[0], why)
+
+    def _count_drops(self) -> None:
+        for port, receiver in self._receivers.items():
+            before, self._dropped[port] = self._dropped[port], port.dropped()
+            if lost := (self._dropped[port] - before) % (1 << 32):
+                why = NotShown(
+                    Reason.OVERFLOW,
+                    "packets came faster than they were read, and the system dropped some; "
+                    "lower the frame rate, or raise net.core.rmem_max",
+                )
+                self._tally.add(receiver.name, None, why, lost)

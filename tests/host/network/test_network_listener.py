@@ -1,13 +1,51 @@
+"""Real sockets. All packets go by unicast to loopback ports that the test has opened."""
+
+import errno
 import socket
+import sys
+import time
+from contextlib import ExitStack
 from unittest.mock import Mock
 
 import pytest
 
+from iseled.cli.listening import Network
 from iseled.errors import InputError
-from iseled.network.canvas import Canvas
-from iseled.network.ddp import Ddp
-from iseled.network.listener import Listener, bind, is_loopback, join_group, parse_address
-from packets import channels, ddp
+from iseled.network.ports import LOOPBACK, Port, parse_address
+from packets import art_poll, channels, ddp
+
+linux_only = pytest.mark.skipif(sys.platform != "linux", reason="other systems differ")
+
+
+class Link(ExitStack):
+    """A listener's port, and a socket that sends to it."""
+
+    def __init__(self, protocol="ddp", dark_after=None):
+        super().__init__()
+        addresses = dict.fromkeys(["ddp_address", "sacn_address", "artnet_address"])
+        self._network = Network(
+            **addresses | {f"{protocol}_address": "0"},
+            ddp_offset=0,
+            sacn_universe=1,
+            artnet_universe=0,
+            universe_size=510,
+            dark_after=dark_after,
+        )
+        self._ports = self.enter_context(self._network.bind())
+        self.port, self.warnings = self._ports[protocol], []
+        self.sender = self.enter_context(socket.socket(type=socket.SOCK_DGRAM))
+        self.sender.settimeout(60)
+
+    def listen(self):
+        return self._network.listen(self._ports, 2, self.warnings.append)
+
+    def send(self, *packets):
+        for packet in packets:
+            self.sender.sendto(packet, (LOOPBACK, self.port.number))
+
+    def overflow(self):
+        self.port.udp.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
+        self.send(*(ddp(channels(6, seed)) for seed in range(200)))
 
 
 @pytest.mark.parametrize(
@@ -29,30 +67,135 @@ def test_an_address_needs_a_port(text):
         parse_address(text)
 
 
-def test_a_port_in_use_is_named():
-    with bind("127.0.0.1", 0) as udp:
-        assert is_loopback(udp)
+def test_a_port_that_another_serve_has_is_named_and_is_free_afterwards():
+    with Port(LOOPBACK, 0) as port:
+        assert port.is_loopback
         with pytest.raises(InputError, match="it is in use"):
-            bind(*udp.getsockname())
+            Port(LOOPBACK, port.number)
+    with Port(LOOPBACK, port.number) as again:
+        assert not again.shared
 
 
-@pytest.mark.parametrize(("host", "joins"), [("0.0.0.0", True), ("127.0.0.1", False)])
-def test_groups_are_joined_only_when_listening_everywhere(host, joins):
-    udp = Mock(getsockname=lambda: (host, 5568))
-    join_group(udp, "239.255.0.1")
-    request = (socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, bytes([239, 255, 0, 1, 0, 0, 0, 0]))
-    assert [call.args for call in udp.setsockopt.call_args_list] == [request] * joins
+def other_program(options, number=0):
+    udp = socket.socket(type=socket.SOCK_DGRAM)
+    for option in options:
+        udp.setsockopt(socket.SOL_SOCKET, getattr(socket, option), 1)
+    udp.bind((LOOPBACK, number))
+    return udp
+
+
+def free_number():
+    with Port(LOOPBACK, 0) as port:
+        return port.number
+
+
+@linux_only
+@pytest.mark.parametrize(
+    "options", [["SO_REUSEADDR"], ["SO_REUSEPORT"], ["SO_REUSEADDR", "SO_REUSEPORT"]]
+)
+def test_a_port_is_shared_with_a_program_that_allows_it_but_not_with_another_serve(options):
+    number = free_number()
+    with other_program(options, number), Port(LOOPBACK, number) as port:
+        assert port.shared
+        with pytest.raises(InputError, match="it is in use"):
+            Port(LOOPBACK, number)
+
+
+@linux_only
+def test_a_program_that_starts_later_can_share_the_port():
+    with Port(LOOPBACK, free_number()) as port, other_program(["SO_REUSEADDR"], port.number) as udp:
+        assert udp.getsockname() == port.udp.getsockname()
+
+
+def test_a_port_that_another_program_keeps_to_itself_is_named():
+    with other_program([]) as udp, pytest.raises(InputError, match="it is in use"):
+        Port(*udp.getsockname())
+
+
+@linux_only
+@pytest.mark.parametrize(("host", "joins"), [("0.0.0.0", [20, 20, 3]), (LOOPBACK, [0])])
+def test_groups_are_joined_when_listening_everywhere_and_twenty_to_a_socket(
+    monkeypatch, host, joins
+):
+    groups = []
+
+    def mock_socket(self, kind=socket.SOCK_DGRAM):
+        joined = []
+
+        def setsockopt(level, option, value):
+            if (level, option) == (socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP):
+                if len(joined) == 20:
+                    raise OSError(errno.ENOBUFS, "No buffer space available")
+                joined.append(value)
+
+        groups.extend([joined] * (kind == socket.SOCK_DGRAM))
+        return Mock(getsockname=lambda: (host, 5568), setsockopt=setsockopt)
+
+    monkeypatch.setattr(Port, "_socket", mock_socket)
+    port = Port(host, 5568)
+    for n in range(43):
+        port.join(f"239.255.0.{n}")
+    assert list(map(len, groups)) == joins
+    requests = [bytes([239, 255, 0, n, 0, 0, 0, 0]) for n in range(sum(joins))]
+    assert [request for joined in groups for request in joined] == requests
 
 
 def test_a_backlog_gives_its_newest_frame_and_one_report_for_each_kind():
-    canvas, reports = Canvas(2), []
-    with bind("127.0.0.1", 0) as udp, bind("127.0.0.1", 0) as sender:
-        listener = Listener(canvas, {udp: Ddp(canvas)}, reports.append)
+    with Link() as link:
+        listener = link.listen()
         for seed in range(20):
-            for packet in (b"", b"junk", ddp(b"xyz", offset=6), ddp(channels(6, seed))):
-                sender.sendto(packet, udp.getsockname())
-        while canvas.frames < 20:
+            link.send(b"", b"junk", ddp(b"xyz", offset=6), ddp(channels(6, seed)))
+        while listener.frames < 20:
             frame = listener.poll(1)
-    assert frame == channels(6, 19)
-    assert listener.bad_packets == 60
-    assert [report.split(": ")[0] for report in reports] == ["DDP from 127.0.0.1"] * 2
+        assert frame == channels(6, 19)
+        assert listener.packet_counts() == (
+            "60 bad packets, 60 not shown (40 wrong protocol, 20 outside the rig)"
+        )
+    assert [report.split(": ")[0] for report in link.warnings] == ["DDP from 127.0.0.1"] * 2
+
+
+@linux_only
+def test_packets_that_the_system_drops_are_counted():
+    with Link() as link:
+        listener = link.listen()
+        link.overflow()
+        listener.finish()
+        assert listener.packet_counts().endswith(f"({200 - listener.frames} lost by the system)")
+    assert "the system dropped some" in link.warnings[0]
+
+
+@linux_only
+def test_what_came_before_the_rig_was_ready_is_shown_only_if_it_is_the_newest():
+    with Link() as link:
+        link.send(ddp(channels(6, 1)), ddp(channels(6, 2)))
+        assert link.listen().poll(0) == channels(6, 2)
+        link.overflow()
+        assert link.listen().poll(0) is None
+
+
+@linux_only
+def test_the_end_shows_a_frame_that_was_still_incomplete():
+    with Link() as link:
+        listener = link.listen()
+        link.send(ddp(b"abc", push=False))
+        assert listener.finish() == b"abc\0\0\0"
+
+
+@linux_only
+def test_a_wait_ends_when_it_is_time_to_go_dark():
+    with Link(dark_after=0.05) as link:
+        listener = link.listen()
+        link.send(ddp(channels(6)))
+        assert listener.poll(60) == channels(6)
+        started = time.monotonic()
+        assert listener.poll(60) == bytes(6)
+        assert time.monotonic() - started < 50
+
+
+def test_an_answer_reaches_the_asker_with_our_address():
+    with Link("artnet") as link:
+        listener = link.listen()
+        link.send(art_poll())
+        assert listener.poll(60) is None
+        reply, sender = link.sender.recvfrom(1000)
+        assert (reply[10:14], sender) == (bytes([127, 0, 0, 1]), (LOOPBACK, link.port.number))

@@ -1,168 +1,158 @@
-from contextlib import suppress
+"""What each protocol's packets mean."""
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from iseled.errors import InputError
-from iseled.network.artnet import ArtNet
-from iseled.network.canvas import BadPacket, Canvas
-from iseled.network.ddp import Ddp
-from iseled.network.sacn import Sacn, multicast_group
-from packets import ART_SYNC, art_dmx, channels, ddp, sacn_data, sacn_sync
+from iseled.network.sacn import multicast_group
+from network_node import LAPTOP, Node
+from packets import ART_SYNC, art_dmx, channels, ddp, sacn_data, sacn_draft, sacn_sync
 
-DESK = ("127.0.0.1", 1000)
 A, B, C = (channels(6, seed) for seed in range(3))
+DMX = [pytest.param(sacn_data, 1, id="sacn"), pytest.param(art_dmx, 0, id="artnet")]
 
 
-class Node:
-    """A receiver with a clock that the test moves."""
-
-    def __init__(self, protocol, pixels=2, **options):
-        self.canvas = Canvas(pixels)
-        self.subscribed = []
-        if protocol is Sacn:
-            options["subscribe"] = self.subscribed.append
-        self.receiver = protocol(self.canvas, **options)
-        self.now = 0
-
-    def send(self, *packets, sender=DESK):
-        """The frame that is shown a moment after these packets, if any."""
-        for packet in packets:
-            self.receiver.receive(packet, sender, self.now)
-        return self.wait(0.02)
-
-    def wait(self, seconds):
-        self.now += seconds
-        return self.canvas.take(self.now)
-
-
-@pytest.mark.parametrize("data_type", [0x00, 0x01, 0x0B])
+@pytest.mark.parametrize("data_type", [0x00, 0x01, 0x03, 0x05, 0x0A, 0x0B, 0x0D, 0x80, 0x8B])
 def test_ddp_types_that_mean_rgb(data_type):
-    assert Node(Ddp).send(ddp(A, data_type=data_type)) == A
+    assert Node().send(ddp(A, data_type=data_type)) == A
+
+
+@pytest.mark.parametrize("destination", [0, 1, 2, 100, 249, 255])
+def test_ddp_destinations_that_are_displays(destination):
+    assert Node().send(ddp(A, destination=destination)) == A
 
 
 def test_ddp_timecode_is_no_pixel_data():
-    assert Node(Ddp).send(ddp(A, timecode=b"\1\2\3\4")) == A
+    assert Node().send(ddp(A, timecode=b"\1\2\3\4")) == A
 
 
-def test_ddp_shows_at_once_until_a_push_and_then_waits_for_each():
-    node = Node(Ddp)
-    assert node.send(ddp(A[:3], push=False)) == A[:3] + bytes(3)
+def test_ddp_shows_without_a_push_until_one_comes_and_then_waits_for_each():
+    node = Node()
+    assert node.send(ddp(A[:3], push=False), then=0.2) == A[:3] + bytes(3)
     assert node.send(ddp(A)) == A
-    assert node.send(ddp(B, push=False)) is None
-    assert node.wait(60) is None
-    assert node.send(ddp(destination=255)) == B
+    assert node.send(ddp(B, push=False), then=3) is None
+    assert node.send(ddp(destination=255, data_type=0x80), sender=(LAPTOP[0], 7)) is None
+    assert node.send(ddp(destination=255, data_type=0x80)) == B
 
 
-def test_ddp_sender_without_push_can_follow_one_with():
-    node = Node(Ddp)
+def test_ddp_data_whose_push_is_lost_is_shown_in_the_end():
+    node = Node()
     node.send(ddp(A))
     assert node.send(ddp(B, push=False)) is None
-    node.wait(5)
-    assert node.send(ddp(C, push=False)) == C
+    assert node.wait(4) == B
+    assert node.send(ddp(C, push=False), then=0) == C
 
 
 def test_ddp_shows_the_part_inside_the_rig_and_reports_the_rest():
-    node = Node(Ddp, offset=300)
-    with pytest.raises(BadPacket, match=r"297 to 308 .* 300 to 305.*--ddp-offset"):
-        node.send(ddp(b"xyz" + A + b"xyz", offset=297))
-    assert node.wait(0) == A
+    node = Node(offset=300)
+    assert node.send(ddp(b"xyz" + A + b"xyz", offset=297), then=0) == A
+    assert "297 to 308 reaches outside the rig's offsets 300 to 305" in node.warnings[0]
+    assert "--ddp-offset" in node.warnings[0]
 
 
-@pytest.mark.parametrize(
-    "fields", [{"flags": 0x02}, {"flags": 0x04}, {"flags": 0x08}, {"destination": 251}]
-)
-def test_ddp_queries_and_control_are_no_pixels(fields):
-    assert Node(Ddp).send(ddp(A, **fields)) is None
+def test_a_ddp_push_counts_even_if_its_data_is_outside():
+    node = Node()
+    node.send(ddp(A))
+    assert node.send(ddp(B, push=False), ddp(C, offset=6), then=0) == B
 
 
 def test_only_the_newest_whole_frame_is_shown():
-    node = Node(Ddp)
+    node = Node()
     assert node.send(ddp(A), ddp(B), ddp(C[:3], push=False)) == B
     assert (node.canvas.frames, node.canvas.stale_frames) == (2, 1)
 
 
-DMX = [pytest.param(Sacn, sacn_data, 1, id="sacn"), pytest.param(ArtNet, art_dmx, 0, id="artnet")]
+@pytest.mark.parametrize(("packet", "first"), DMX)
+@pytest.mark.parametrize(("size", "start"), [(510, 0), (512, 0), (450, 0), (300, 0), (510, 300)])
+def test_universes_lie_end_to_end_and_make_one_frame(packet, first, size, start):
+    node, frame = Node(400, universe_size=size, first=start), channels(1200)
+    parts = [frame[at : at + size] for at in range(0, 1200, size)]
+    assert node.send(*(packet((start or first) + n, part) for n, part in enumerate(parts))) == frame
+    assert (node.canvas.frames, node.warnings) == (1, [])
 
 
-@pytest.mark.parametrize(("protocol", "packet", "first"), DMX)
-@pytest.mark.parametrize("options", [{}, {"size": 512}, {"first": 300}])
-def test_universes_lie_end_to_end_and_make_one_frame(protocol, packet, first, options):
-    node, frame = Node(protocol, 400, **options), channels(1200)
-    size, first = options.get("size", 510), options.get("first", first)
-    assert node.send(*(packet(first + n, frame[n * size :][:size]) for n in range(3))) == frame
-    assert node.canvas.frames == 1
+@pytest.mark.parametrize(("packet", "first"), DMX)
+@pytest.mark.parametrize("size", [300, 512])
+def test_a_sender_with_another_universe_size_is_pointed_out(packet, first, size):
+    node = Node(200)
+    node.send(packet(first, channels(size)), packet(first + 1, A))
+    if (packet, size) == (sacn_data, 300):  # the package pads each universe to 512
+        cut = sacn_data(1, channels(300))[:426]
+        node.send(cut[:123] + (301).to_bytes(2) + cut[125:], packet(2, A))
+    assert [f"--universe-size {size}" in warning for warning in node.warnings] == [True]
 
 
-@pytest.mark.parametrize(("protocol", "packet", "first"), DMX)
-def test_a_sender_with_512_channels_is_pointed_out(protocol, packet, first):
-    with pytest.raises(BadPacket, match="--universe-size 512"):
-        Node(protocol, 200).send(packet(first, channels(512)))
-
-
-@pytest.mark.parametrize(("protocol", "packet", "first"), DMX)
-def test_a_universe_outside_the_rig_is_reported(protocol, packet, first):
-    with pytest.raises(BadPacket, match=f"universe {first + 1} is outside .* universe {first};"):
-        Node(protocol).send(packet(first + 1, A))
-
-
-@pytest.mark.parametrize(("protocol", "packet", "first"), DMX)
-def test_each_universe_has_its_own_sequence(protocol, packet, first):
-    node = Node(protocol, 172)
+@pytest.mark.parametrize(("packet", "first"), DMX)
+def test_each_universe_has_its_own_sequence(packet, first):
+    node = Node(172)
     node.send(packet(first, A, sequence=10))
-    assert node.send(packet(first + 1, B, sequence=5))[510:] == B
-    assert node.send(packet(first, C, sequence=9)) is None
+    assert node.send(packet(first + 1, B, sequence=5), then=0.3)[510:] == B
+    assert node.send(packet(first, C, sequence=9), then=0.3) is None
+    assert node.not_shown == {"late": 1}
 
 
-@pytest.mark.parametrize(("protocol", "packet", "first"), DMX)
-@pytest.mark.parametrize(("before", "after", "pause"), [(255, 1, 0), (100, 1, 0), (5, 1, 3)])
-def test_a_sequence_may_wrap_or_restart(protocol, packet, first, before, after, pause):
-    node = Node(protocol)
-    node.send(packet(first, A, sequence=before))
-    node.wait(pause)
+@pytest.mark.parametrize(("packet", "first"), DMX)
+def test_a_run_of_late_packets_is_dropped(packet, first):
+    node = Node()
+    node.send(packet(first, A, sequence=100))
+    assert node.send(*(packet(first, B, sequence=n) for n in range(90, 100))) is None
+    assert node.send(packet(first, C, sequence=101)) == C
+
+
+@pytest.mark.parametrize(("packet", "first"), DMX)
+@pytest.mark.parametrize(
+    ("before", "after", "pause"), [(255, 1, 0), (100, 1, 0), (5, 1, 3), (0, 0, 0), (9, 9, 0)]
+)
+def test_a_sequence_may_wrap_restart_or_stand_still(packet, first, before, after, pause):
+    node = Node()
+    node.send(packet(first, A, sequence=before), then=pause)
     assert node.send(packet(first, B, sequence=after)) == B
 
 
-@pytest.mark.parametrize(("protocol", "last"), [(Sacn, 63999), (ArtNet, 32767)])
-def test_a_rig_past_the_last_universe_is_refused(protocol, last):
-    Node(protocol, 170, first=last)
+@pytest.mark.parametrize("universes", [236, 237, 246, 254, 255, 256, 500])
+@pytest.mark.parametrize(("others_arrive", "lost"), [(True, 0), (False, 2)])
+def test_one_counter_may_serve_all_universes(universes, others_arrive, lost):
+    node, frames = Node(), [channels(6, seed) for seed in range(20)]
+    for number, frame in enumerate(frames):
+        for universe in range(universes if others_arrive else 1):
+            sequence = (number * universes + universe) % 255 + 1
+            node.receive(art_dmx(universe, frame, sequence=sequence))
+        node.wait(0.025)
+    assert node.shown[lost - 19 :] == frames[lost + 1 :]
+
+
+@pytest.mark.parametrize(("pixels", "first"), [(170, 32767), (171, 32766)])
+def test_a_rig_may_reach_the_last_universe(pixels, first):
+    assert Node(pixels, first=first).receivers["artnet"].describe().count("32767") == 1
+
+
+@pytest.mark.parametrize(("first", "last"), [(63999, 63999), (32767, 32767)])
+def test_a_rig_past_the_last_universe_is_refused(first, last):
     with pytest.raises(InputError, match=f"the last is {last}"):
-        Node(protocol, 171, first=last)
+        Node(171, first=first)
 
 
 def test_sacn_waits_for_syncs_only_while_they_arrive():
-    node = Node(Sacn)
+    node = Node()
     assert node.send(sacn_data(1, A, sync_universe=7, sequence=1)) == A
     node.send(sacn_sync(7))
     assert node.send(sacn_data(1, B, sync_universe=7, sequence=2), sacn_sync(8)) is None
     assert node.send(sacn_sync(7)) == B
     assert node.send(sacn_data(1, C, sync_universe=7, sequence=3)) is None
     assert node.wait(2.5) == C
-    assert node.subscribed == [1, 7]
+    assert node.joined == ["239.255.0.1", "239.255.0.7"]
 
 
-def test_sacn_data_without_a_sync_address_never_waits():
-    node = Node(Sacn)
-    node.send(sacn_data(1, A, sync_universe=7), sacn_sync(7))
-    assert node.send(sacn_data(1, B, sequence=1)) == B
+def test_sacn_data_without_a_sync_address_never_waits_and_is_not_overtaken():
+    node = Node()
+    node.send(sacn_data(1, A, sync_universe=7), sacn_sync(7), sacn_data(1, C, sync_universe=7))
+    assert node.send(sacn_data(1, B, sequence=1), then=0) == B
+    assert node.wait(10) is None
 
 
-@pytest.mark.parametrize("leaves_by", ["silence", "termination"])
-def test_sacn_follows_the_highest_priority(leaves_by):
-    node = Node(Sacn)
-    node.send(sacn_data(1, A, source=1, priority=150))
-    assert node.send(sacn_data(1, B, source=2, priority=100)) is None
-    if leaves_by == "silence":
-        node.wait(3)
-    else:
-        assert node.send(sacn_data(1, C, priority=150, sequence=1, streamTerminated=True)) is None
-    assert node.send(sacn_data(1, B, source=2, priority=100)) == B
-
-
-@pytest.mark.parametrize("fields", [{"previewData": True}, {"dmxStartCode": 0xDD}])
-def test_sacn_previews_and_other_start_codes_are_no_pixels(fields):
-    assert Node(Sacn).send(sacn_data(1, A, **fields)) is None
+def test_the_draft_of_sacn_is_shown_at_the_default_priority():
+    node = Node()
+    assert node.send(sacn_draft(1, A)) == A
+    assert node.send(sacn_data(1, B, priority=99)) is None
 
 
 def test_sacn_multicast_groups():
@@ -170,58 +160,75 @@ def test_sacn_multicast_groups():
 
 
 def test_artnet_waits_for_syncs_only_while_they_arrive():
-    node = Node(ArtNet)
+    node = Node()
     assert node.send(art_dmx(0, A), ART_SYNC) == A
     assert node.send(art_dmx(0, B)) is None
-    assert node.send(ART_SYNC, sender=("127.0.0.2", 1000)) is None
+    assert node.send(ART_SYNC, sender=LAPTOP) is None
     assert node.send(ART_SYNC) == B
-    assert node.send(art_dmx(0, C)) is None
+    assert node.send(art_dmx(0, A), art_dmx(0, C)) is None
     assert node.wait(4) == C
-
-
-@pytest.mark.parametrize("sequence", [0, 9])
-def test_artnet_sender_may_keep_one_sequence_number(sequence):
-    assert Node(ArtNet).send(*(art_dmx(0, data, sequence=sequence) for data in (A, B))) == B
-
-
-GOOD = [(Ddp, ddp(A)), (Sacn, sacn_data(1, A)), (ArtNet, art_dmx(0, A))]
-NAMES = ["ddp", "sacn", "artnet"]
-
-
-@pytest.mark.parametrize(("protocol", "good"), GOOD, ids=NAMES)
-def test_a_packet_cut_anywhere_shows_nothing(protocol, good):
-    node = Node(protocol)
-    for length in range(len(good)):
-        with suppress(BadPacket):
-            node.send(good[:length])
-    assert node.canvas.frames == 0
-    assert node.send(good) == A
+    assert node.not_shown == {"stray sync": 1, "missed their sync": 1}
 
 
 @pytest.mark.parametrize(
-    ("protocol", "packet", "message"),
-    [
-        (Ddp, ddp(A, data_type=0x1B), "0x1b is not 8-bit RGB"),
-        (Ddp, sacn_data(1, A), "not DDP"),
-        (Sacn, art_dmx(0, channels(512)), "not sACN"),
-        (ArtNet, ddp(A), "not Art-Net"),
-        (ArtNet, art_dmx(0, channels(514)), "too long"),
-    ],
-    ids=["rgbw", "not-ddp", "not-sacn", "not-artnet", "long"],
+    "packet", [art_dmx(0, b"abc"), art_dmx(0, b"abc\0"), art_dmx(0, b"abc\0")[:-1]]
 )
-def test_unusable_packets_are_named(protocol, packet, message):
-    with pytest.raises(BadPacket, match=message):
-        Node(protocol).send(packet)
+def test_artnet_takes_an_odd_length_however_it_is_stated(packet):
+    assert Node(1).send(packet) == b"abc"
 
 
-@pytest.mark.parametrize(("protocol", "good"), GOOD, ids=NAMES)
-@settings(derandomize=True, deadline=None, database=None, max_examples=150)
-@given(st.dictionaries(st.integers(0, 125), st.integers(0, 255), max_size=4), st.binary())
-def test_the_next_frame_works_after_any_damage(protocol, good, changes, tail):
-    node, damaged = Node(protocol), bytearray(good)
-    for position, value in changes.items():
-        damaged[position % len(good)] = value
-    with suppress(BadPacket):
-        node.send(bytes(damaged) + tail)
-    node.wait(5)
-    assert node.send(good) == A
+@pytest.mark.parametrize(
+    ("protocol", "good"),
+    [("ddp", ddp(A[:3])), ("sacn", sacn_data(1, A[:3])), ("artnet", art_dmx(0, A[:3]))],
+    ids=["ddp", "sacn", "artnet"],
+)
+def test_a_packet_cut_anywhere_shows_nothing_and_is_counted(protocol, good):
+    node = Node(1)
+    assert node.send(*(good[:n] for n in range(len(good))), protocol=protocol, then=5) is None
+    assert sum(node.not_shown.values()) == len(good)
+    assert node.send(good) == A[:3]
+
+
+UNSHOWN = {
+    "rgbw": ("ddp", ddp(A, data_type=0x1B), "not RGB", "0x1b is not 8-bit RGB but RGBW"),
+    "custom-rgbw": ("ddp", ddp(A, data_type=0x9E), "not RGB", "but RGBW"),
+    "hsl": ("ddp", ddp(A, data_type=0x13), "not RGB", "but HSL"),
+    "grey": ("ddp", ddp(A, data_type=0x23), "not RGB", "but greyscale"),
+    "deep": ("ddp", ddp(A, data_type=0x0C), "not RGB", "but 16-bit"),
+    "reply": ("ddp", ddp(A, flags=0x04), "without pixels", "is a reply"),
+    "storage": ("ddp", ddp(A, flags=0x08), "without pixels", "stored data"),
+    "control": ("ddp", ddp(A, destination=246), "without pixels", "246 is for control"),
+    "status": ("ddp", ddp(A, destination=251), "without pixels", "251 is for status"),
+    "push": ("ddp", ddp(), "stray sync", "ends no frame"),
+    "not-ddp": ("ddp", sacn_data(1, A), "wrong protocol", "not DDP"),
+    "not-sacn": ("sacn", art_dmx(0, channels(512)), "wrong protocol", "not sACN"),
+    "preview": ("sacn", sacn_data(1, A, previewData=True), "preview", "visualiser"),
+    "start-code": ("sacn", sacn_data(1, A, dmxStartCode=0xDD), "without pixels", "code 0xdd"),
+    "ended": ("sacn", sacn_data(1, A, streamTerminated=True), "without pixels", "has ended"),
+    "sacn-outside": (
+        "sacn",
+        sacn_data(2, A),
+        "outside the rig",
+        "2 is outside the rig's universe 1;",
+    ),
+    "not-artnet": ("artnet", ddp(A), "wrong protocol", "not Art-Net"),
+    "long": ("artnet", art_dmx(0, channels(514)), "malformed", "too long"),
+    "empty": ("artnet", art_dmx(0, b""), "without pixels", "no channels"),
+    "timecode": ("artnet", b"Art-Net\0\x00\x97" + bytes(9), "without pixels", "opcode 0x9700"),
+    "artnet-outside": (
+        "artnet",
+        art_dmx(1, A),
+        "outside the rig",
+        "1 is outside the rig's universe 0;",
+    ),
+}
+
+
+@pytest.mark.parametrize("case", UNSHOWN)
+def test_a_packet_that_is_not_shown_is_counted_and_explained(case):
+    protocol, packet, reason, words = UNSHOWN[case]
+    node = Node()
+    assert node.send(packet, packet, protocol=protocol, then=5) is None
+    assert node.tally.brief().endswith(f" bad packets, 2 not shown (2 {reason})")
+    assert [words in line for line in node.tally.explained()] == [True]
+    assert node.answers == []
