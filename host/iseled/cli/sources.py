@@ -5,15 +5,18 @@ import os
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import BinaryIO
 
 import click
-from PIL import Image
+import numpy as np
 
 from ..errors import InputError
 from ..pixels import Pixels
-from ..playback import images, patterns
+from ..playback import patterns
+from ..playback.images import Pictures
+from ..playback.matrix import Matrix
 from ..rig.layout import Layout
 from .bundles import bundled
 from .outputs import Number
@@ -37,17 +40,6 @@ def raw_frames(stream: BinaryIO, pixels: int) -> Iterator[bytes]:
     )
 
 
-def image_rows(layout: Layout, picture: Image.Image, width: int | None) -> list[int]:
-    """The lengths of the rows that a picture is spread over."""
-    if width is None and picture.width * picture.height == layout.pixels:
-        width = picture.width
-    if width is None:
-        return [output.leds for output in layout.outputs]
-    if layout.pixels % width:
-        raise InputError(f"{layout.pixels} pixels make no whole rows of {width}; correct --width")
-    return [width] * (layout.pixels // width)
-
-
 @dataclass(frozen=True, kw_only=True)
 class Source:
     """What to play. What is wrong with it is raised at once, before any board is opened."""
@@ -57,23 +49,32 @@ class Source:
     limit: int | None
     width: int | None
     serpentine: bool
+    columns: bool
 
     def __post_init__(self) -> None:
-        if self._is_file:
-            if not os.path.exists(self.source):
-                known = ", ".join(patterns.PATTERNS)
-                raise InputError(
-                    f"'{self.source}' is no file and no pattern; check the path, or use {known}"
-                )
-            images.read_pictures(Path(self.source))
-        elif self.width or self.serpentine:
-            raise InputError("--width and --serpentine are for images; leave them out")
-        elif self.source == "-" and sys.stdin is None:
+        if self._pictures:
+            return
+        if self.source != "-" and self._matrix != Matrix():
+            raise InputError(
+                "--width, --serpentine and --columns are for images and raw frames; leave them out"
+            )
+        if self.source == "-" and sys.stdin is None:
             raise InputError("standard input is closed; pipe the frames into it")
 
     @property
-    def _is_file(self) -> bool:
-        return self.source != "-" and self.source not in patterns.PATTERNS
+    def _matrix(self) -> Matrix:
+        return Matrix(width=self.width, serpentine=self.serpentine, columns=self.columns)
+
+    @cached_property
+    def _pictures(self) -> Pictures | None:
+        if self.source == "-" or self.source in patterns.PATTERNS:
+            return None
+        if not os.path.exists(self.source):
+            known = ", ".join(patterns.PATTERNS)
+            raise InputError(
+                f"'{self.source}' is no file and no pattern; check the path, or use {known}"
+            )
+        return Pictures(Path(self.source))
 
     def legend(self, layout: Layout) -> list[str]:
         """Lines to print before the first frame."""
@@ -88,18 +89,17 @@ class Source:
         """Taking the next frame blocks while standard input has none."""
         period = 1 / (self.fps or DEFAULT_FPS)
         frames: Iterator[Timed]
-        if self._is_file:
+        if self._pictures:
             frames = (
-                (
-                    images.fit(
-                        picture, image_rows(layout, picture, self.width), serpentine=self.serpentine
-                    ),
-                    period if self.fps else seconds,
-                )
-                for picture, seconds in images.read_pictures(Path(self.source))
+                (self._matrix.fit(picture, layout), period if self.fps else seconds)
+                for picture, seconds in self._pictures
             )
         elif self.source == "-":
-            frames = ((frame, period) for frame in raw_frames(sys.stdin.buffer, layout.pixels))
+            order = self._matrix.order(layout)
+            frames = (
+                (np.frombuffer(frame, np.uint8).reshape(-1, 3)[order], period)
+                for frame in raw_frames(sys.stdin.buffer, layout.pixels)
+            )
         else:
             pattern = patterns.PATTERNS[self.source]
             frames = ((pattern(layout, step), period) for step in itertools.count())
@@ -116,10 +116,11 @@ _OPTIONS = [
     click.option(
         "--frames", "limit", type=click.IntRange(1, 1 << 30), help="Stop after this many."
     ),
+    click.option("--width", type=click.IntRange(1), help="For a matrix: the pixels in a row."),
+    click.option("--columns", is_flag=True, help="For a matrix: it is wired column by column."),
     click.option(
-        "--width", type=click.IntRange(1), help="For images: the pixels in a row of the rig."
+        "--serpentine", is_flag=True, help="For a matrix: every other row or column runs backwards."
     ),
-    click.option("--serpentine", is_flag=True, help="For images: every other row runs backwards."),
 ]
 
 #: Gives a command these options, and passes them on as its argument `source`.

@@ -9,6 +9,7 @@ from PIL import Image
 from iseled.cli import main, sources
 from iseled.errors import FileError, InputError
 from iseled.playback import images, patterns
+from iseled.playback.matrix import Matrix
 from iseled.rig.layout import Layout, Segment
 
 RED, GREEN, BLUE = [255, 0, 0], [0, 255, 0], [0, 0, 255]
@@ -25,7 +26,7 @@ def picture_of(*rows):
 
 
 def first_pixels(path, limit=10):
-    pictures = itertools.islice(images.read_pictures(path), limit)
+    pictures = itertools.islice(images.Pictures(path), limit)
     return [(list(picture.getpixel((0, 0))), seconds) for picture, seconds in pictures]
 
 
@@ -57,13 +58,39 @@ def test_identify_gives_colour_count_and_direction():
 )
 def test_an_image_is_spread_over_rows(lengths, width, serpentine, expected):
     picture = picture_of([RED, GREEN], [BLUE, WHITE])
-    rows = sources.image_rows(layout_of(*lengths), picture, width)
-    assert images.fit(picture, rows, serpentine=serpentine).tolist() == expected
+    matrix = Matrix(width=width, serpentine=serpentine)
+    assert matrix.fit(picture, layout_of(*lengths)).tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("lengths", "options", "expected"),
+    [
+        ([6], {"width": 3}, "abcdef"),
+        ([6], {"width": 3, "serpentine": True}, "abcfed"),
+        ([6], {"width": 3, "columns": True}, "adbecf"),
+        ([6], {"width": 3, "columns": True, "serpentine": True}, "adebcf"),
+        ([3, 3], {"serpentine": True}, "abcfed"),
+        ([2, 2, 2], {"columns": True}, "adbecf"),
+    ],
+)
+def test_images_and_raw_frames_follow_a_matrixs_wiring(lengths, options, expected):
+    grey = np.frombuffer(b"abcdef", np.uint8)
+    picture = Image.fromarray(grey.reshape(2, 3)).convert("RGB")
+    matrix, layout = Matrix(**options), layout_of(*lengths)
+    assert bytes(grey[matrix.order(layout)]).decode() == expected
+    assert bytes(matrix.fit(picture, layout)[:, 0].tolist()).decode() == expected
+
+
+def test_an_image_is_stretched_over_outputs_that_are_columns():
+    picture, matrix = picture_of([RED, GREEN], [BLUE, WHITE]), Matrix(columns=True)
+    assert matrix.fit(picture, layout_of(4, 2)).tolist() == [RED, RED, BLUE, BLUE, GREEN, WHITE]
+    with pytest.raises(InputError, match="give --width"):
+        matrix.order(layout_of(4, 2))
 
 
 def test_a_width_must_divide_the_rig():
     with pytest.raises(InputError, match="5 pixels make no whole rows of 2"):
-        sources.image_rows(layout_of(5), picture_of([RED]), 2)
+        Matrix(width=2).fit(picture_of([RED]), layout_of(5))
 
 
 @pytest.mark.parametrize(
@@ -129,14 +156,14 @@ def test_unusable_images_are_refused_at_once(tmp_path):
         long.truncate(images.MAX_FILE_BYTES + 1)
     messages = {
         "text": "is no PNG",
-        "wide": "limit of 16,777,216 pixels",
+        "wide": "has 4097 × 4096 pixels, over the limit of 16,777,216 pixels",
         "cut": "is damaged",
         "long": "limit of 64 MiB",
         ".": "cannot be read",
     }
     for name, message in messages.items():
         with pytest.raises(FileError, match=message):
-            images.read_pictures(tmp_path / name)
+            images.Pictures(tmp_path / name)
 
 
 def test_raw_input_is_cut_into_frames():

@@ -130,6 +130,22 @@ def test_malformed_packets_are_reported_once_and_survived(board, server):
     assert sum("is not DDP" in line for line in server.lines) == 1
 
 
+def test_a_small_universe_size_applies_and_silence_goes_dark():
+    settings = "--chain 0 --universe-size 9 --dark-after 0.3"
+    with (
+        ServedBoard((5, 1, 1, 1)) as board,
+        server_process(*board.options, "serve", *settings.split()) as server,
+    ):
+        frame = channels(15)
+
+        def keep_sending():
+            server.send("Art-Net", art_dmx(1, frame[9:]), art_dmx(0, frame[:9]))
+            return board.outputs()[0]
+
+        eventually(keep_sending, triples(frame))
+        eventually(lambda: board.outputs()[0], triples(bytes(15)))
+
+
 def test_offsets_apply_and_a_slow_board_gets_only_the_newest_frames():
     settings = "--chain 0 --ddp-offset 300 --sacn-universe 7 --artnet-universe 2"
     with (
@@ -158,6 +174,8 @@ def test_offsets_apply_and_a_slow_board_gets_only_the_newest_frames():
     shown = sum(command.instruction == 0x4 and command.address == 1 for command in commands)
     assert 1 <= shown <= 4
     assert (counts["frames"], counts["dropped"], counts["bad packets"]) == (102, 100 - shown, 2)
+    assert "2 not shown (1 outside the rig, 1 not RGB)" in "".join(server.lines)
+    assert "Not shown: 1 not RGB. The first was DDP from 127.0.0.1: data" in server.lines[-1]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="elsewhere the virtual port is no file")

@@ -54,9 +54,15 @@ def test_an_image_shows_pixel_for_pixel(board, tmp_path):
     assert board.pixels() == top + bottom[::-1]
 
 
+def test_raw_frames_follow_a_matrixs_wiring(board):
+    frame = channels(3 * PIXELS)
+    board.iseled("play - --leds 4 --width 4 --columns --serpentine", stdin=frame)
+    assert board.pixels() == [triples(frame)[n] for n in (0, 4, 8, 9, 5, 1, 2, 6, 10, 11, 7, 3)]
+
+
 def test_every_frame_of_a_gif_is_shown_in_order(board, tmp_path):
     first, *others = (picture_of([colour]) for colour in (RED, GREEN, BLUE))
-    first.save(tmp_path / "a.gif", save_all=True, append_images=others, duration=10, loop=1)
+    first.save(tmp_path / "a.gif", save_all=True, append_images=others, duration=20, loop=1)
     commands = []
     board.iseled("scan")
     board.chains[0].on_command = commands.append
