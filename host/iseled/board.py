@@ -10,31 +10,32 @@ from typing import Self, TypeVar
 from . import chain, strip
 from .counters import Counters
 from .engine import commands, scanning
-from .engine.batch_builder import BatchBuilder
 from .engine.chain_output import ChainOutput
 from .engine.engine import Engine
-from .engine.output import Output, Procedure, Task
+from .engine.output import Procedure, Task
+from .engine.pace import PACES
+from .engine.painter import Change
 from .engine.refresh import as_period
 from .engine.timing import Timing
 from .errors import ChainError, InputError
-from .link.format import BAUD_RATES, DEFAULT_BAUD, MAX_PAUSE_BITS, Op
+from .lease import Lease
+from .link.format import BAUD_RATES, DEFAULT_BAUD, MAX_PAUSE_BITS
 from .link.ports import find_port, open_port
 from .link.transport import SerialTransport, Transport
-from .pixels import Pixels, as_pixels, whole_number
+from .pixels import Pixels, as_pixels, listed, whole_number
 from .protocol import line
 from .protocol.profile import Profile, load_profile
 
 T = TypeVar("T")
 
-PACES = ("fixed", "fitted")
 _LONGEST_PAUSE_PERCENT = 100 * MAX_PAUSE_BITS // line.COMMAND.length(crc=True)
 
 
 def _per_output(frames: Iterable[Pixels | None], count: int, noun: str) -> dict[int, Pixels]:
-    listed = list(frames)
-    if len(listed) > count:
-        raise InputError(f"there are {len(listed)} frames for {count} {noun}; give one for each")
-    return {index: frame for index, frame in enumerate(listed) if frame is not None}
+    frames = listed(frames, f"frames for the {noun}")
+    if len(frames) > count:
+        raise InputError(f"there are {len(frames)} frames for {count} {noun}; give one for each")
+    return {index: frame for index, frame in enumerate(frames) if frame is not None}
 
 
 class Board:
@@ -50,18 +51,12 @@ class Board:
         pace: str = "fixed",
         refresh: float = 0,
     ) -> None:
-        self._engine = engine = Engine(transport, profile=profile, timing=timing)
-        info, lanes = engine.info, engine.lanes.all
-        self._chains, self._strips = engine.chains, engine.strips
-        self.chains = tuple(chain.Chain(engine, output) for output in self._chains)
-        self.clocked = tuple(strip.Strip(engine, output) for output in self._strips)
-
-        pauses = BatchBuilder(info)
-        for crc in (False, True):
-            pauses.add(Op.PACE, crc << 7 | line.pause_bits(pause, crc=crc))
-        pauses.wait(0)
-        with transport.access():
-            engine.lanes.put(lanes[0], pauses.batch())
+        self._engine = engine = Engine(
+            transport, profile=profile, timing=timing, pause=pause, pace=pace
+        )
+        self._lease = Lease()
+        self.chains = tuple(chain.Chain(engine, output, self._lease) for output in engine.chains)
+        self.clocked = tuple(strip.Strip(engine, output, self._lease) for output in engine.strips)
         engine.set_refresh(refresh)
 
     @property
@@ -77,25 +72,15 @@ class Board:
         error: BaseException | None,
         traceback: TracebackType | None,
     ) -> None:
-        transport = self._engine.transport
-        if kind is None or (issubclass(kind, Exception) and not transport.failure):
-            self.close()
-        else:
-            transport.close()
+        self._engine.close(hurry=kind is not None and not issubclass(kind, Exception))
 
     def close(self) -> None:
         """Flushes, and lets go of the port."""
-        transport = self._engine.transport
-        try:
-            if not transport.closed:
-                self.flush()
-        finally:
-            transport.close()
+        self._engine.close()
 
     def flush(self) -> None:
-        """Returns when everything queued has left the pins."""
-        with self._engine.transport.access():
-            self._engine.flush()
+        """Returns when everything that was queued before the call has left the pins."""
+        self._engine.flush()
 
     def _chain(self, index: int) -> chain.Chain:
         return self.chains[whole_number(index, "the chain", 0, len(self.chains) - 1)]
@@ -108,10 +93,12 @@ class Board:
     def scan(self, *, reset: bool = False, chains: Iterable[int] | None = None) -> list[int]:
         """Counts the LEDs of the chains, side by side. Only `reset` turns lit LEDs dark.
 
-        A chain that has lost power is enumerated and painted again. One that cannot be used
-        counts 0, and its `fault` says why.
+        A chain that has lost power, or has been longer, is enumerated and painted again. One that
+        cannot be used counts 0, and its `fault` says why.
         """
-        tasks = self._engine.side_by_side(chains, partial(scanning.scan, reset=reset))
+        tasks = self._engine.side_by_side(
+            chains, lambda each: scanning.scan(each, reset=reset, restart_below=each.most_leds)
+        )
         return [task.result() for task in tasks]
 
     def show(
@@ -128,39 +115,41 @@ class Board:
         `drop` it replaces the frame that is still waiting. Only changed LEDs are sent, unless
         `full`. A chain without LEDs raises `ChainError` after the others have been queued.
         """
+        engine = self._engine
         pictures = {
-            self._chains[index]: as_pixels(frame)
-            for index, frame in _per_output(frames, len(self._chains), "chains").items()
+            engine.chains[index]: as_pixels(frame)
+            for index, frame in _per_output(frames, len(engine.chains), "chains").items()
         }
-        changes: list[tuple[Output, Callable[[], None]]] = [
-            (self._strips[index], strip.change_to(self._strips[index], frame))
-            for index, frame in _per_output(clocked, len(self._strips), "strips").items()
+        changes: list[Change] = [
+            (engine.strips[index], strip.change_to(engine.strips[index], frame))
+            for index, frame in _per_output(clocked, len(engine.strips), "strips").items()
         ]
-        errors = []
-        with self._engine.transport.access():
-            self._engine.run(
+        with engine.transport.access():
+            engine.run(
                 (each, scanning.ensure_scanned(each)) for each in pictures if each.leds is None
             )
             for output, pixels in pictures.items():
-                try:
-                    changes.append((output, chain.change_to(output, pixels, full=full)))
-                except ChainError as error:
-                    errors.append(error)
-            self._engine.show(changes, drop=drop)
-        if errors:
-            raise errors[0]
+                changes.append((output, chain.change_to(output, pixels, full=full)))
+            engine.show(changes, drop=drop)
+            for output, pixels in pictures.items():
+                if not output.leds:
+                    chain.require_leds_for(output, pixels)
 
     def read_temperatures(
         self, chains: Iterable[int] | None = None
     ) -> Sequence[list[int] | ChainError]:
         """Reads the chains side by side. One that fails gives its error in place of the counts."""
-        tasks = self._engine.side_by_side(chains, commands.read_temperature)
+        # Looking for LEDs takes seconds, so ports that never had any are skipped if others have.
+        skip_unused = chains is None and any(each.full_length for each in self._engine.chains)
+        read = partial(commands.read_temperature, skip_unused=skip_unused)
+        tasks = self._engine.side_by_side(chains, read)
         return [task.result_or_error() for task in tasks]
 
     def counters(self) -> Counters:
         return Counters(
             link=replace(self._engine.session.counters),
-            chains=tuple(replace(output.counters) for output in self._chains),
+            chains=tuple(replace(output.counters) for output in self._engine.chains),
+            clocked=tuple(replace(output.counters) for output in self._engine.strips),
         )
 
 
@@ -203,9 +192,11 @@ def connect(
     name = find_port() if port is None else os.fspath(port)
     transport = SerialTransport(open_port(name, int(baud)), name, int(baud))
     try:
-        return Board(
+        board = Board(
             transport, profile=profile, pause=pause, timing=timing, pace=pace, refresh=refresh
         )
     except BaseException:
         transport.close()
         raise
+    board._lease.close_when_dropped(board._engine)
+    return board

@@ -28,24 +28,27 @@ def offers_celsius(profile: Profile, *, virtual: bool) -> bool:
 
 def change_to(output: ChainOutput, pixels: PixelArray, *, full: bool) -> Callable[[], None]:
     """Checks a frame against a scanned chain, and returns what makes it the wanted picture."""
-    if len(pixels) > output.expected_leds and len(pixels) > output.require_leds():
+    if output.leds and len(pixels) > max(output.leds, output.expected_leds):
         raise InputError(
             f"chain {output.lane.index} has {output.leds} LEDs, but got {len(pixels)} pixels; "
             "give fewer, or scan again"
         )
+    if not output.leds:
+        pixels = pixels[: output.full_length]
+    return partial(output.put_frame, output.in_wire_order(pixels), full=full)
 
-    def change() -> None:
-        output.framebuffer.put(0, pixels)
-        if full:
-            output.framebuffer.distrust()
 
-    return change
+def require_leds_for(output: ChainOutput, pixels: PixelArray) -> None:
+    """Pixels that no LED takes are an error, unless a rig is waiting for the LEDs."""
+    if len(pixels) > output.expected_leds:
+        output.require_leds()
 
 
 class Chain:
     """Get it from `Board.chains`. It is scanned when first used. LEDs count from 0."""
 
-    def __init__(self, engine: Engine, output: ChainOutput) -> None:
+    def __init__(self, engine: Engine, output: ChainOutput, lease: object) -> None:
+        self._lease = lease
         self._engine = engine
         self._output = output
 
@@ -76,26 +79,37 @@ class Chain:
         self._scan_once()
         return self._output.require_leds()
 
+    def _full_length(self) -> int:
+        """Counts the LEDs that are missing too, which get the newest picture when they return."""
+        self._scan_once()
+        return self._output.full_length or self._output.require_leds()
+
+    def _change(self, change: Callable[[], None], pixels: PixelArray, *, drop: bool) -> None:
+        with self._engine.transport.access():
+            self._engine.show([(self._output, change)], drop=drop)
+            require_leds_for(self._output, pixels)
+
     def show(self, pixels: Pixels, *, drop: bool = False, full: bool = False) -> None:
         """Queues colours for the first LEDs. See `Board.show` for `drop` and `full`."""
         frame = as_pixels(pixels)
         self._scan_once()
-        with self._engine.transport.access():
-            change = change_to(self._output, frame, full=full)
-            self._engine.show([(self._output, change)], drop=drop)
+        self._change(change_to(self._output, frame, full=full), frame, drop=drop)
 
     def fill(self, colour: Colour) -> None:
-        rgb = as_colour(colour)
-        self.show(np.tile(rgb, (self._require_leds(), 1)), full=True)
+        rgb = self._output.in_wire_order(as_colour(colour).reshape(1, 3))
+        frame = np.tile(rgb, (self._full_length(), 1))
+        self._change(partial(self._output.put_frame, frame, full=True), frame, drop=False)
 
     def set(self, led: int, colour: Colour) -> None:
-        rgb = as_colour(colour)
-        change = partial(self._output.framebuffer.put, self._checked(led), rgb.reshape(1, 3))
-        with self._engine.transport.access():
-            self._engine.show([(self._output, change)])
+        rgb = self._output.in_wire_order(as_colour(colour).reshape(1, 3))
+        change = partial(self._output.framebuffer.put, self._checked(led), rgb)
+        self._change(change, rgb, drop=False)
 
     def _checked(self, led: int) -> int:
-        return whole_number(led, f"the LED of chain {self.index}", 0, self._require_leds() - 1)
+        full_length = self._full_length()
+        return whole_number(
+            led, f"the LED of chain {self.index}", 0, (self.leds or full_length) - 1
+        )
 
     def read_temperature(self) -> list[int]:
         """Each LED's raw count, which falls as it warms."""

@@ -25,7 +25,13 @@ class ChainCounters:
     dropped_frames: int = 0
 
 
+@dataclass(kw_only=True)
+class StripCounters:
+    dropped_frames: int = 0
+
+
 @dataclass(frozen=True, kw_only=True)
 class Counters:
     link: LinkCounters
     chains: tuple[ChainCounters, ...]
+    clocked: tuple[StripCounters, ...] = ()

@@ -1,13 +1,15 @@
 """Turns what callers give as colours and pixels into checked arrays."""
 
 import operator
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .errors import InputError
+
+T = TypeVar("T")
 
 PixelArray = NDArray[np.uint8]
 Colour = str | Sequence[int] | NDArray[np.integer[Any]]
@@ -24,10 +26,30 @@ def whole_number(value: Any, name: str, low: int, high: int) -> int:
     return number
 
 
+def listed(values: Iterable[T], name: str) -> list[T]:
+    try:
+        iterator = iter(values)
+    except TypeError:
+        raise InputError(f"the {name} are {values!r}; give a list of them") from None
+    return list(iterator)
+
+
+def _from_view(view: memoryview) -> bytes | NDArray[Any]:
+    """Its items count, in rows of any number of pixels, and not its bytes."""
+    if view.ndim > 1 and view.shape and view.shape[-1] % 3:
+        raise InputError(f"the pixels have shape {view.shape}; give (red, green, blue) for each")
+    if view.format in ("B", "c"):
+        return view.tobytes()
+    array = np.asarray(view)
+    return array if array.size % 3 else array.reshape(-1, 3)
+
+
 def as_pixels(pixels: Pixels) -> PixelArray:
     """A new array of shape (n, 3)."""
-    if isinstance(pixels, bytes | bytearray | memoryview):
-        array = np.frombuffer(bytes(pixels), np.uint8)
+    if isinstance(pixels, memoryview):
+        pixels = _from_view(pixels)
+    if isinstance(pixels, (bytes, bytearray)):
+        array = np.frombuffer(pixels, np.uint8)
         if array.size % 3:
             raise InputError(f"{array.size} bytes are no whole pixels; give 3 bytes for each")
         return array.reshape(-1, 3).copy()

@@ -9,7 +9,7 @@ from .engine.engine import Engine
 from .engine.strip_output import DEFAULT_CLOCK_HZ as DEFAULT_CLOCK_HZ
 from .engine.strip_output import FULL_DIM, StripOutput, half_period
 from .errors import InputError
-from .pixels import Colour, Pixels, as_colour, as_pixels, whole_number
+from .pixels import Colour, Pixels, as_colour, as_pixels, listed, whole_number
 
 PARTS = ("brightek", "apa102", "sk9822")
 MAX_LEDS = 1_000_000
@@ -27,7 +27,8 @@ def change_to(output: StripOutput, pixels: Pixels, dim: int | None = None) -> Ca
 class Strip:
     """Get it from `Board.clocked`. A strip cannot be read, so each change sends all of it."""
 
-    def __init__(self, engine: Engine, output: StripOutput) -> None:
+    def __init__(self, engine: Engine, output: StripOutput, lease: object) -> None:
+        self._lease = lease
         self._engine = engine
         self._output = output
 
@@ -111,7 +112,7 @@ class Strip:
         if output.part != "brightek":
             raise InputError(f"the {output.part} has no sleep mode; fill it with black instead")
         self._require_leds()
-        chosen = slice(None) if leds is None else [self._checked(led) for led in leds]
+        chosen = slice(None) if leds is None else list(map(self._checked, listed(leds, "LEDs")))
 
         def change() -> None:
             output.asleep[chosen] = asleep

@@ -1,5 +1,6 @@
 """Runs the real host library against a simulated board, in board time and in one thread."""
 
+import math
 from contextlib import contextmanager
 
 import numpy as np
@@ -41,7 +42,7 @@ class SteppingTransport(Transport):
         self.check()
         yield
 
-    def wait(self, done):
+    def wait(self, done, until=math.inf):
         try:
             while not done():
                 data = self.peer.outgoing(self.now())
@@ -49,11 +50,12 @@ class SteppingTransport(Transport):
                 if data or not self.far_end.resting:
                     received = self.to_host(self.far_end.step(self.to_board(data)))
                 elif not done():
-                    self._skipped += _REST_SECONDS
+                    until_due = min(self.wake_at, until) - self.now()
+                    self._skipped += min(max(until_due, 1e-6), _REST_SECONDS)
                 self.peer.incoming(received, self.now())
                 assert self.now() < self._limit, "the host hangs"
         except Exception as error:
-            self.failure = error
+            self.failure, self.failure_raised = error, True
             raise
 
 
@@ -92,6 +94,11 @@ class Bench:
         end_ns = self.virtual.now_ns + seconds * 1e9
         while self.virtual.now_ns < end_ns:
             self.virtual.step()
+
+    def idle(self, seconds):
+        """Lets time pass in which the host runs, but its caller does nothing."""
+        end = self.transport.now() + seconds
+        self.transport.wait(lambda: self.transport.now() >= end, until=end)
 
     def state(self):
         """What the models hold once all frames have arrived. Any violation fails the test."""

@@ -3,15 +3,17 @@
 from collections.abc import Mapping
 
 from ..counters import ChainCounters
-from ..errors import ChainError, Fault
-from ..link.format import MAX_ARGUMENT, BoardInfo, Op
+from ..errors import ChainError, CommandRefused, Fault
+from ..link.format import MAX_ARGUMENT, OPERATION_BYTES, BoardInfo, Op
 from ..link.lanes import Batch, Lane, Lanes
-from ..link.runs import pack_runs
+from ..link.runs import WORD_BYTES, pack_runs
+from ..pixels import PixelArray
 from ..protocol.profile import Command, Profile
 from .batch_builder import BatchBuilder, Request
-from .framebuffer import Framebuffer
+from .framebuffer import Framebuffer, Run
 from .listening import Heard
 from .output import Output, Procedure
+from .pace import Pace
 from .timing import Timing
 
 _COUNTERS = {
@@ -20,6 +22,14 @@ _COUNTERS = {
     Fault.REPEATED_REPLY: "repeated_replies",
     Fault.ENDLESS_REPLY: "endless_replies",
 }
+_RGB = [0, 1, 2]
+
+
+def _colour_order(set_rgb: Command) -> list[int] | None:
+    """For each byte of the command, its colour. None if the colours are not a byte each."""
+    places = [set_rgb.fields.get(colour) for colour in ("red", "green", "blue")]
+    bytes_on_wire = [(23, 16), (15, 8), (7, 0)]
+    return list(map(places.index, bytes_on_wire)) if set(places) == set(bytes_on_wire) else None
 
 
 class ChainOutput(Output):
@@ -32,6 +42,7 @@ class ChainOutput(Output):
         virtual: bool,
         timing: Timing,
         lanes: Lanes,
+        pace: Pace,
     ) -> None:
         super().__init__(lane)
         self.profile = profile
@@ -39,6 +50,8 @@ class ChainOutput(Output):
         self.framebuffer = Framebuffer()
         self.counters = ChainCounters()
         self.leds: int | None = None
+        #: The most that were counted since the user last had it reset.
+        self.most_leds = 0
         #: The length that a rig gives it. Pictures this long are kept, however many LEDs answer.
         self.expected_leds = 0
         self.fault: ChainError | None = None
@@ -52,6 +65,21 @@ class ChainOutput(Output):
         self._set_rgb = self.request(self.command("set_rgb"))
         self.init = self.request(self.command("init"), address=1)
         self.crc_after_init = True
+        self.pace = pace
+        self.follow_pace()
+        self._order = _colour_order(self.command("set_rgb"))
+
+    @property
+    def has_leds(self) -> bool:
+        return bool(self.leds)
+
+    @property
+    def full_length(self) -> int:
+        """How many LEDs it has if all answer."""
+        return max(self.leds or 0, self.most_leds, self.expected_leds)
+
+    def follow_pace(self) -> None:
+        self.seconds_per_byte = self.pace.setting.command_cycles / self.info.clock_hz / WORD_BYTES
 
     def command(self, name: str) -> Command:
         return self.profile.command(name, virtual=self.virtual)
@@ -62,10 +90,38 @@ class ChainOutput(Output):
         assert command.instruction is not None
         return Request(command.instruction, address, command.pack(fields or {}))
 
-    def paint(self, limit: int) -> list[Batch]:
-        if not self.leds:
-            return []
-        runs = self.framebuffer.take_changes(self.leds)
+    def in_wire_order(self, pixels: PixelArray) -> PixelArray:
+        """The colours as the profile's `set_rgb` has them."""
+        if self._order is None:
+            raise CommandRefused(
+                "the profile's set_rgb does not have the fields red, green and blue of 8 bits "
+                "each, which pixels need; correct the profile, or use send"
+            )
+        return pixels if self._order == _RGB else pixels[:, self._order]
+
+    def put_frame(self, pixels: PixelArray, *, full: bool) -> None:
+        self.framebuffer.put(0, pixels)
+        if (self.leds or 1) <= len(pixels) < self.most_leds:
+            # The LEDs that are missing must not come back with an older picture.
+            self.framebuffer.forget(slice(len(pixels), None))
+        if full:
+            self.framebuffer.distrust()
+
+    def paint(self, limit: int, now: float) -> list[Batch]:
+        return self._pack(self.framebuffer.take_changes(self.leds, now), limit) if self.leds else []
+
+    def oldest_write(self, now: float) -> float:
+        return self.framebuffer.oldest_write(self.leds, now) if self.leds else now
+
+    def rewrite(self, limit: int, now: float, *, size: int, written_before: float) -> list[Batch]:
+        assert self.leds
+        most = (size - 2 * OPERATION_BYTES) // WORD_BYTES
+        runs = self.framebuffer.take_oldest(
+            self.leds, now, most=most, written_before=written_before
+        )
+        return self._pack(runs, limit)
+
+    def _pack(self, runs: list[Run], limit: int) -> list[Batch]:
         return pack_runs(runs, limit=limit, instruction=self._set_rgb.instruction, crc=self.crc)
 
     def note_dropped_frame(self) -> None:

@@ -9,7 +9,7 @@ from .batch_builder import BatchBuilder, Request
 from .chain_output import ChainOutput
 from .listening import Heard, collect_replies
 from .output import Procedure
-from .scanning import ATTEMPTS, PASSING, ensure_scanned, scan
+from .scanning import ATTEMPTS, PASSING, give_up, scan
 
 
 def write(
@@ -24,13 +24,23 @@ def write(
 
 
 def read(
-    chain: ChainOutput, command: Command, fields: Mapping[str, int] | None = None
+    chain: ChainOutput,
+    command: Command,
+    fields: Mapping[str, int] | None = None,
+    *,
+    skip_unused: bool = False,
 ) -> Procedure[list[int]]:
-    """The data of every reply, first LED first."""
+    """The data of every reply, first LED first.
+
+    A chain without LEDs is scanned again, unless it has never had any and `skip_unused` is set.
+    """
     request = chain.request(command, fields=fields)
-    yield from ensure_scanned(chain)
-    if not chain.leds and chain.fault and chain.fault.fault != Fault.EMPTY:
+    unused = chain.fault and chain.fault.fault == Fault.EMPTY and not chain.full_length
+    if chain.leds is None or not (chain.leds or (unused and skip_unused)):
         yield from scan(chain, reset=False)
+    elif chain.leds < chain.most_leds and command.name == "read_temp" and chain.framebuffer.blank:
+        # Looking for the rest blinks nothing here, and a logger makes no other call.
+        yield from scan(chain, reset=False, restart_below=chain.most_leds)
     leds = chain.require_leds()
     expected = range(leds, leds - 1 if command.kind == Kind.PING else 0, -1)
     # Any other read may change what it reads, so its failure is the caller's to know of.
@@ -57,8 +67,8 @@ def _read_page(
         if heard.fault == Fault.EMPTY:
             heard = yield from _revive(chain, leds)
         elif heard.fault not in PASSING:
-            chain.leds = 0
-            chain.framebuffer.distrust()
+            chain.fault = chain.error(heard)
+            yield from give_up(chain)
             break
     chain.fault = chain.error(heard)
     raise chain.fault
@@ -101,5 +111,5 @@ def raw(chain: ChainOutput, request: Request, *, listen: bool) -> Procedure[list
     return heard.replies
 
 
-def read_temperature(chain: ChainOutput) -> Procedure[list[int]]:
-    return read(chain, chain.command("read_temp"))
+def read_temperature(chain: ChainOutput, *, skip_unused: bool = False) -> Procedure[list[int]]:
+    return read(chain, chain.command("read_temp"), skip_unused=skip_unused)

@@ -1,69 +1,71 @@
-"""Decides when each output's picture is painted, and runs the outputs' procedures."""
+"""Runs one board: its frames, its chains' procedures, and its refresh."""
 
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any, TypeVar
 
-from ..errors import InputError, IseledError
-from ..link.format import OPERATION_BYTES
+from ..errors import IseledError, LinkError
 from ..link.greeting import Greeting
 from ..link.lanes import Lanes
-from ..link.runs import LARGEST_BATCH, WORD_BYTES
 from ..link.session import Session
 from ..link.transport import Transport
-from ..pixels import whole_number
-from ..protocol import line
+from ..pixels import listed, whole_number
 from ..protocol.profile import Profile
 from . import scanning
 from .chain_output import ChainOutput
+from .checks import Checks
+from .flushing import flush
 from .output import Output, Procedure, Task
-from .refresh import as_period
+from .pace import Pace
+from .painter import Change, Painter
+from .refresh import Refresher
 from .strip_output import StripOutput
 from .timing import Timing
 
 T = TypeVar("T")
 
-# How far the host works ahead of a lane: 80 ms of a chain, or 5 ms of the fastest strip.
-_LEAD_BYTES = 4096
-# Below this, over a tenth of the link goes to the packets' own bytes.
-_THRIFTY_BATCH = 128
-_COMMAND_BITS = line.COMMAND.length(crc=True) * (1 + line.DEFAULT_PAUSE_PERCENT / 100)
-_CHAIN_BYTES_PER_SECOND = WORD_BYTES * 1e9 / (_COMMAND_BITS * line.BIT_NS)
+# With this much work sent ahead, the board's reports can wait and be read many at a time.
+_LINK_AHEAD_SECONDS, _LINE_AHEAD_SECONDS = 0.03, 0.04
 
 
 class Engine:
-    """`side_by_side`, `start_check` and `set_refresh` are for the tools, from any thread.
+    """Any thread may call the methods from `chain` to `close`.
 
-    Call the other methods inside `transport.access()`.
+    Call those after them inside `transport.access()`.
     """
 
-    def __init__(self, transport: Transport, *, profile: Profile, timing: Timing) -> None:
+    def __init__(
+        self, transport: Transport, *, profile: Profile, timing: Timing, pause: float, pace: str
+    ) -> None:
         self.transport = transport
         with transport.access():
             transport.peer = greeting = Greeting(
                 name=transport.name, baud=transport.baud, now=transport.now()
             )
             transport.wait(lambda: greeting.started)
-            self.session = Session(greeting, transport.now())
-            self.info = self.session.info
-            self.lanes = Lanes(self.session)
-            self._lead_bytes = min(_LEAD_BYTES, 4 * self.info.queue_capacity)
-            # The outputs with a waiting picture, grouped by the call that gave it to them.
-            self._groups: list[list[Output]] = []
-            info, lanes = self.info, self.lanes
+            self.session = session = Session(greeting, transport.now())
+            self.info = info = session.info
+            self.lanes = lanes = Lanes(session)
+            self.pace = Pace(info, pause=pause, fitted=pace == "fitted")
+            lanes.put(lanes.all[0], self.pace.batch())
             self.chains = [
                 ChainOutput(
                     lane,
                     lanes=lanes,
+                    pace=self.pace,
                     info=info,
                     profile=profile,
-                    virtual=self.session.virtual,
+                    virtual=session.virtual,
                     timing=timing,
                 )
                 for lane in lanes.all[: info.chains]
             ]
             self.strips = [StripOutput(lane, info=info) for lane in lanes.all[info.chains :]]
-            self.refresh_seconds = 0.0
+            self._outputs: list[Output] = [*self.chains, *self.strips]
+            self.painter = Painter(session, lanes)
+            self._refresher = Refresher(self._outputs, lanes, self.painter)
+            self._checks = Checks()
             transport.peer = self
 
     def chain(self, index: int) -> ChainOutput:
@@ -73,123 +75,87 @@ class Engine:
         self, chains: Iterable[int] | None, procedure: Callable[[ChainOutput], Procedure[T]]
     ) -> list[Task[T]]:
         """Runs a procedure on each of the chains, or on all, until all have ended."""
-        if chains is not None and not isinstance(chains, Iterable):
-            raise InputError(
-                f"the chains are {chains!r}; give a list of their numbers, such as [0]"
-            )
-        outputs = self.chains if chains is None else [self.chain(index) for index in chains]
+        outputs = self.chains if chains is None else list(map(self.chain, listed(chains, "chains")))
         with self.transport.access():
             return self.run([(output, procedure(output)) for output in outputs])
 
     def start_check(self, chain: int, *, restart_short: bool = False) -> Task[int]:
-        """Counts one chain between two of its frames, and revives it if need be. Does not wait."""
+        """Counts one chain between two of its frames, and revives it if need be. Does not wait.
+
+        `restart_short` looks for LEDs beyond the last that answers, which blinks the others.
+        """
         output = self.chain(chain)
         with self.transport.access():
-            return self.start(output, scanning.check(output, restart_short=restart_short))
+            full_length = output.full_length if restart_short else 0
+            task = Task(scanning.scan(output, reset=False, restart_below=full_length))
+            self._checks.waiting.append((output, task))
+        return task
 
     def set_refresh(self, seconds: float) -> None:
         """Has every LED written again once in this time. 0 turns that off."""
         with self.transport.access():
-            self.refresh_seconds = as_period(seconds)
-
-    def outgoing(self, now: float) -> bytes:
-        self._paint_what_is_due()
-        self.lanes.dispatch()
-        return self.session.outgoing(now, expecting=self.lanes.busy)
-
-    def incoming(self, data: bytes, now: float) -> None:
-        self.lanes.take(self.session.incoming(data, now))
+            self._refresher.set_period(seconds)
 
     def flush(self) -> None:
-        self.transport.wait(
-            lambda: not self._groups and not self.lanes.busy and self.session.settled
-        )
+        with self.transport.access():
+            flush(self._outputs, self.transport, self.session, self.lanes)
 
-    def show(
-        self, changes: Sequence[tuple[Output, Callable[[], None]]], *, drop: bool = False
-    ) -> None:
+    def close(self, *, hurry: bool = False) -> None:
+        """Finishes what is queued, and lets go of the port.
+
+        A failure is raised unless the caller has had it. In a `hurry` the wait is bounded, and
+        nothing is raised.
+        """
+        transport = self.transport
+        try:
+            if not transport.failure_raised and not transport.closed:
+                with suppress(*[LinkError] if hurry else []), transport.access():
+                    if hurry:
+                        self.session.hurry(transport.now())
+                    self._finish()
+        finally:
+            transport.close()
+
+    def _finish(self) -> None:
+        self._refresher.set_period(0)
+        self._checks.waiting.clear()
+        # A lit chain that is being enumerated again would be left dark.
+        tasks = [task for chain in self.chains if chain.leds for task in chain.tasks]
+        self.transport.wait(lambda: all(task.ended for task in tasks))
+        flush(self._outputs, self.transport, self.session, self.lanes)
+
+    def show(self, changes: Sequence[Change], *, drop: bool = False) -> None:
         """Makes each output's change to its wanted picture, and has them painted together.
 
         An output that is busy with a task is not waited for.
         """
-        outputs = [output for output, _ in changes]
         if not drop:
-            self.transport.wait(lambda: all(each.tasks or not each.unpainted for each in outputs))
-        for output, change in changes:
-            change()
-            if output.unpainted:
-                output.note_dropped_frame()
-        self._schedule(outputs, drop)
-
-    def _schedule(self, outputs: list[Output], drop: bool) -> None:
-        if any(output.unpainted for output in outputs):
-            leaving = set(outputs)
-            self._groups = [[o for o in group if o not in leaving] for group in self._groups]
-        for output in outputs:
-            output.unpainted, output.droppable = True, drop
-        self._groups.append(outputs)
-
-    def _paint_what_is_due(self) -> None:
-        if self.session.congested:
-            return
-        still_waiting = []
-        for group in self._groups:
-            free = [output for output in group if not output.tasks]
-            if all(map(self._has_room, free)):
-                self._paint(free)
-                still_waiting += [[output] for output in group if output.tasks]
-            else:
-                still_waiting.append(group)
-        self._groups = still_waiting
-
-    def _has_room(self, output: Output) -> bool:
-        lane = output.lane
-        if output.droppable:
-            return len(lane.waiting) + len(lane.sent) <= 1
-        return lane.backlog <= self._lead_bytes
-
-    def _paint(self, outputs: Sequence[Output]) -> None:
-        if not outputs:
-            return
-        limit = self._batch_limit(outputs)
-        work = {}
-        for output in outputs:
-            output.unpainted = False
-            if batches := output.paint(limit):
-                work[output.lane] = batches
-        self.lanes.put_together(work)
-
-    def _batch_limit(self, outputs: Sequence[Output]) -> int:
-        """A quarter of a queue returns credit in time for the next frame to follow at once.
-
-        Of a small queue it takes half, or all if the link is the limit.
-        """
-        link_bound = len(outputs) * _CHAIN_BYTES_PER_SECOND > 1.5 * self.session.baud / 10
-        room = self.info.queue_capacity - OPERATION_BYTES
-        least = min(_THRIFTY_BATCH, room if link_bound else room // 2)
-        return min(LARGEST_BATCH, max(room // 4, least))
+            self.transport.wait(lambda: all(o.tasks or not o.unpainted for o, _ in changes))
+        self.painter.show(changes, self.transport.now(), drop=drop)
 
     def start(self, output: Output, procedure: Procedure[T]) -> Task[T]:
         """Runs a procedure, after the output's earlier pictures and procedures."""
-        if output.unpainted and not output.tasks:
-            group = next(group for group in self._groups if output in group)
-            self._paint([member for member in group if not member.tasks])
-            group[:] = [member for member in group if member.tasks]
         task = Task(procedure)
-        output.tasks.append(task)
-        if len(output.tasks) == 1:
-            self._step(output)
+        self._start(output, task)
         return task
 
     def run(self, work: Iterable[tuple[Output, Procedure[T]]]) -> list[Task[T]]:
         """Runs procedures side by side, until all have ended."""
         tasks = [self.start(output, procedure) for output, procedure in work]
-        self.transport.wait(lambda: all(task.ended for task in tasks))
+        if tasks:
+            self.transport.wait(lambda: all(task.ended for task in tasks))
         return tasks
+
+    def _start(self, output: Output, task: Task[Any]) -> None:
+        if not output.tasks:
+            self.painter.paint_ahead_of_task(output, self.transport.now())
+        output.tasks.append(task)
+        if len(output.tasks) == 1:
+            self._step(output)
 
     def _step(self, output: Output) -> None:
         while output.tasks:
-            task: Task[Any] = output.tasks[0]
+            task = output.tasks[0]
             try:
                 batch = next(task.procedure)
             except StopIteration as end:
@@ -201,6 +167,36 @@ class Engine:
                 self.lanes.put(output.lane, batch)
                 return
             output.tasks.popleft().ended = True
+            if self.pace.fitted:
+                for chain in self.chains:
+                    chain.follow_pace()
             # This restores LEDs that were enumerated anew, and keeps reads from starving a show.
-            self._groups = [[o for o in group if o is not output] for group in self._groups]
-            self._paint([output])
+            output.behind = True
+            self.painter.paint([output], self.transport.now())
+
+    def outgoing(self, now: float) -> bytes:
+        painted = self.painter.paint_what_is_due(now)
+        while check := self._checks.take_one(now, painted):
+            self._start(*check)
+        if now >= self._refresher.wake_at and not self.session.congested:
+            self._refresher.run(now)
+        self.lanes.dispatch()
+        data = self.session.outgoing(now, expecting=self.lanes.busy)
+        self.transport.wake_at = self._refresher.wake_at
+        self.transport.at_leisure = self._is_far_ahead()
+        return data
+
+    def incoming(self, data: bytes, now: float) -> None:
+        self.lanes.take(self.session.incoming(data, now))
+
+    def _is_far_ahead(self) -> bool:
+        if not self.lanes.busy:
+            return False
+        capacity = self.info.queue_capacity
+        link_is_ahead = self.session.seconds_in_flight >= _LINK_AHEAD_SECONDS
+        for output in self._outputs:
+            sent_seconds = (capacity - output.lane.credit) * output.seconds_per_byte
+            may_run_dry = output.lane.backlog and sent_seconds < _LINE_AHEAD_SECONDS
+            if output.tasks or (may_run_dry and not link_is_ahead):
+                return False
+        return True

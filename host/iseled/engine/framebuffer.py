@@ -1,9 +1,18 @@
-"""What a chain should show, and what it was last told to."""
+"""What a chain should show, and what it was last told to, and when."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..pixels import PixelArray
 from ..protocol import line
+
+#: The address of the first LED, and the colours from there on.
+Run = tuple[int, bytes]
+
+
+def _bounds(chosen: NDArray[np.bool_]) -> list[tuple[int, int]]:
+    edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
 
 
 class Framebuffer:
@@ -15,40 +24,70 @@ class Framebuffer:
         # One byte for each LED: whether it has a wanted colour, and whether `_shown` holds for it.
         self._known = bytearray(line.MAX_LEDS)
         self._trusted = bytearray(line.MAX_LEDS)
+        self._written_at = np.zeros(line.MAX_LEDS)
+
+    @property
+    def blank(self) -> bool:
+        return 1 not in self._known
 
     def put(self, first: int, pixels: PixelArray) -> None:
-        end = first + len(pixels)
-        self._wanted[3 * first : 3 * end] = pixels.tobytes()
-        self._known[first:end] = b"\1" * len(pixels)
+        count = len(pixels)
+        self._wanted[3 * first : 3 * (first + count)] = pixels.tobytes()
+        self._known[first : first + count] = b"\1" * count
 
     def distrust(self) -> None:
         """The LEDs may have lost their colours, so all known ones are to be sent again."""
         self._trusted = bytearray(line.MAX_LEDS)
 
     def forget(self, leds: slice = slice(None)) -> None:
-        """Something else has set these LEDs, which is not to be undone."""
+        """These LEDs are to be left alone, as when something else has set them."""
         self._known[leds] = self._trusted[leds] = bytes(len(self._known[leds]))
 
-    def take_changes(self, leds: int) -> list[tuple[int, bytes]]:
-        """The runs of changed LEDs, each as its first address and its colours."""
+    def take_changes(self, leds: int, now: float) -> list[Run]:
         wanted, known = bytes(self._wanted[: 3 * leds]), self._known[:leds]
         bounds = self._bounds_of_changes(wanted, known)
         self._shown[: 3 * leds], self._trusted[:leds] = wanted, known
-        runs = [(first + 1, wanted[3 * first : 3 * end]) for first, end in bounds]
-        several = len(runs) > 1 or (runs and len(runs[0][1]) > 3)
-        if several and wanted == wanted[:3] * leds and 0 not in known:
-            return [(line.BROADCAST, wanted[:3])]
+        return self._runs(wanted, bounds, now)
+
+    def oldest_write(self, leds: int, now: float) -> float:
+        return float(self._write_times(leds, now).min())
+
+    def take_oldest(self, leds: int, now: float, *, most: int, written_before: float) -> list[Run]:
+        """What was last sent to the LEDs that have gone longest without a write."""
+        written_at = self._write_times(leds, now)
+        chosen = written_at <= written_before
+        chosen[written_at.argsort(kind="stable")[most:]] = False
+        return self._runs(bytes(self._shown[: 3 * leds]), _bounds(chosen), now, or_all=True)
+
+    def _write_times(self, leds: int, now: float) -> NDArray[np.float64]:
+        return np.where(np.frombuffer(self._trusted, np.bool_, leds), self._written_at[:leds], now)
+
+    def _runs(
+        self, colours: bytes, bounds: list[tuple[int, int]], now: float, *, or_all: bool = False
+    ) -> list[Run]:
+        """A chain of one colour takes one broadcast, in place of several LEDs or of any."""
+        leds = len(colours) // 3
+        if bounds and colours[:3] == colours[-3:] and colours == colours[:3] * leds:
+            several = len(bounds) > 1 or bounds[0][1] - bounds[0][0] > 1
+            if (several or or_all) and 0 not in self._trusted[:leds]:
+                self._written_at[:leds] = now
+                return [(line.BROADCAST, colours[:3])]
+        runs = []
+        for first, end in bounds:
+            self._written_at[first:end] = now
+            runs.append((first + 1, colours[3 * first : 3 * end]))
         return runs
 
     def _bounds_of_changes(self, wanted: bytes, known: bytearray) -> list[tuple[int, int]]:
         leds = len(known)
         difference = int.from_bytes(wanted) ^ int.from_bytes(self._shown[: 3 * leds])
         differing = difference.to_bytes(3 * leds)
-        # In video every LED changes, and this test is far cheaper than the one below.
+        # In video every LED changes, and in a still picture none. These tests are cheap.
         if b"\0\0\0" not in differing and 0 not in known:
             return [(0, leds)]
+        if not difference and known == self._trusted[:leds]:
+            return []
         changed = np.frombuffer(differing, np.uint8).reshape(leds, 3).any(axis=1)
         changed |= ~np.frombuffer(self._trusted, np.bool_, leds)
         changed &= np.frombuffer(known, np.bool_)
-        edges = np.flatnonzero(np.diff(changed, prepend=False, append=False)).tolist()
-        return list(zip(edges[::2], edges[1::2], strict=True))
+        return _bounds(changed)

@@ -15,6 +15,7 @@ _CORRUPTIONS = {
     Cause.CRC: "fails its CRC",
 }
 _WIRE = "check the pull-ups and keep the wire to the first LED short"
+_PROTOCOL = "if it does so every time, run iseled doctor --protocol; otherwise "
 # The frames beyond one for each LED after which a chain counts as never stopping.
 _SPARE_FRAMES = 16
 
@@ -26,15 +27,22 @@ class Heard:
     replies: list[tuple[int, int]] = field(default_factory=list)
     fault: Fault | None = None
     detail: str = ""
+    #: Of the last reply, and of the slowest in a sound count.
     cycles_in_four_bits: int | None = None
+    slowest_four_bits: int | None = None
+
+    @property
+    def leds(self) -> int:
+        """The last LED answers first."""
+        return self.replies[0][0] if self.replies else 0
 
 
 _ENDLESS = Heard(
     fault=Fault.ENDLESS_REPLY, detail="its replies do not end; switch the LEDs off and on"
 )
-
-
-_SILENT = Heard(fault=Fault.EMPTY, detail="no LED answers; check its wiring and power")
+_SILENT = Heard(
+    fault=Fault.EMPTY, detail="no LED answers; check its wiring and power, and run iseled doctor"
+)
 _STUCK_LOW = Heard(
     fault=Fault.STUCK_LOW,
     detail="the line is stuck low; look for a short to ground or an unpowered level shifter",
@@ -52,7 +60,8 @@ def _verdict(last: Outcome, outcomes: list[Outcome], surplus: int) -> Heard | No
     """What is wrong with replies that have come, if anything."""
     cause = next((outcome.cause for outcome in outcomes if outcome.cause), None)
     if cause:
-        fault, detail = Fault.CORRUPT_REPLY, f"a reply {_CORRUPTIONS[cause]}; {_WIRE}"
+        remedy = f"{_PROTOCOL}{_WIRE}" if cause in (Cause.CODE, Cause.CRC) else _WIRE
+        fault, detail = Fault.CORRUPT_REPLY, f"a reply {_CORRUPTIONS[cause]}; {remedy}"
     elif surplus < 0:
         fault, detail = Fault.MISSING_REPLY, f"a reply is missing; {_WIRE}, or scan with a reset"
     elif surplus > 0:
@@ -66,12 +75,19 @@ def _ops(crc: bool) -> tuple[Op, Op]:
     return (Op.COUNT_CRC, Op.COLLECT_CRC) if crc else (Op.COUNT, Op.COLLECT)
 
 
-def count_replies(info: BoardInfo, request: Request, seconds: float) -> Procedure[Heard]:
-    """Keeps only the first reply, whose address is the number of LEDs if as many answer."""
+def count_replies(
+    info: BoardInfo, request: Request, seconds: float, *, measure: bool = False
+) -> Procedure[Heard]:
+    """Keeps only the first reply, whose address is the number of LEDs if as many answer.
+
+    That reply has passed every LED, so it has the bit time of the slowest. A late report may catch
+    the receiver in the middle of the next, so to `measure` it a second report is taken.
+    """
     count, collect = _ops(request.crc)
     builder = BatchBuilder(info)
     builder.ask(request, seconds)
     first = builder.listen(collect, 1)
+    again = builder.listen(count, 0) if measure else first
     rest = builder.listen(count, MAX_ARGUMENT)
     yield builder.batch()
 
@@ -88,7 +104,9 @@ def count_replies(info: BoardInfo, request: Request, seconds: float) -> Procedur
     claimed = first.replies[0][0] if first.replies else 0
     answered = 1 + MAX_ARGUMENT - rest.remaining
     return _verdict(rest, [first, rest], answered - claimed) or Heard(
-        replies=first.replies, cycles_in_four_bits=rest.cycles_in_four_bits
+        replies=first.replies,
+        cycles_in_four_bits=rest.cycles_in_four_bits,
+        slowest_four_bits=max(each.cycles_in_four_bits for each in (first, again, rest)),
     )
 
 

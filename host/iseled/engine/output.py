@@ -8,6 +8,7 @@ from typing import Any, Generic, TypeVar
 
 from ..errors import ChainError, IseledError
 from ..link.lanes import Batch, Lane
+from .frame import Frame
 
 T = TypeVar("T")
 # It yields a batch, and goes on when all of that batch's outcomes are in.
@@ -32,17 +33,43 @@ class Task(Generic[T]):
 class Output(ABC):
     """Holds the picture that is wanted, until the engine asks for the batches that paint it."""
 
+    #: The time that the line takes for a byte of a batch.
+    seconds_per_byte: float
+
     def __init__(self, lane: Lane) -> None:
         self.lane = lane
         #: The first one runs. No picture is painted meanwhile, as replies may be on the line.
         self.tasks: deque[Task[Any]] = deque()
-        #: Whether a picture is waiting, and whether a newer one is to replace it.
+        #: The latest frame that was shown, and whether this output's part of it is waiting.
+        self.frame = Frame()
         self.unpainted = False
-        self.droppable = False
+        #: How often it was painted; the bytes that it last took; and `lane.queued` after them.
+        self.paintings = 0
+        self.painted_bytes = 0
+        self.painted_through = 0
+        #: When its line should have sent what is queued. An estimate, which orders no work.
+        self.busy_until = 0.0
+        #: Whether a task has held it up, so that a common start would hold up the others.
+        self.behind = False
+        #: The part of `lane.backlog` that is refresh.
+        self.refresh_backlog = 0
+
+    @property
+    @abstractmethod
+    def has_leds(self) -> bool: ...
 
     @abstractmethod
-    def paint(self, limit: int) -> list[Batch]:
+    def paint(self, limit: int, now: float) -> list[Batch]:
         """Batches of at most `limit` bytes that make the LEDs show the wanted picture."""
 
-    def note_dropped_frame(self) -> None:  # noqa: B027
+    @abstractmethod
+    def oldest_write(self, now: float) -> float:
+        """When the LED that has gone longest without a write had it, or `now` if none is lit."""
+
+    @abstractmethod
+    def rewrite(self, limit: int, now: float, *, size: int, written_before: float) -> list[Batch]:
+        """About `size` bytes that repeat what was painted, for the LEDs that have waited most."""
+
+    @abstractmethod
+    def note_dropped_frame(self) -> None:
         """A waiting picture was replaced."""

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from ..errors import Fault
 from ..protocol.profile import Command
-from .batch_builder import BatchBuilder
+from .batch_builder import BatchBuilder, Request
 from .chain_output import ChainOutput
 from .listening import Heard, count_replies
 from .output import Procedure
@@ -19,41 +19,68 @@ def ensure_scanned(chain: ChainOutput) -> Procedure[None]:
         yield from scan(chain, reset=False)
 
 
-def scan(chain: ChainOutput, *, reset: bool) -> Procedure[int]:
-    """Counts the LEDs, enumerating them only if they are silent or `reset` is asked for."""
+def scan(chain: ChainOutput, *, reset: bool, restart_below: int = 0) -> Procedure[int]:
+    """Counts the LEDs. It enumerates them if they are silent, or fewer than `restart_below`.
+
+    The LED before a gap takes itself for the last until it is enumerated again, so nothing else
+    finds the LEDs that have come back behind it.
+    """
     if reset:
-        chain.framebuffer.forget()
+        _start_afresh(chain)
     heard = None if reset else (yield from _probe(chain))
-    if heard is None or heard.fault == Fault.EMPTY:
+    silent = heard is not None and heard.fault == Fault.EMPTY
+    if heard is None or silent or 0 < heard.leds < restart_below:
         heard = yield from _enumerate(chain)
-        chain.counters.recoveries += bool(chain.leds and not reset and not heard.fault)
-    chain.leds = 0 if heard.fault else heard.replies[0][0]
+        if chain.most_leds and heard.leds > (0 if silent else chain.leds or 0):
+            chain.counters.recoveries += 1
+    chain.leds = heard.leds
+    chain.most_leds = max(chain.most_leds, heard.leds)
     chain.fault = chain.error(heard) if heard.fault else None
     if heard.fault:
-        chain.framebuffer.distrust()
-    return chain.leds
+        yield from give_up(chain)
+    else:
+        yield from chain.pace.fit(chain.lane.index, heard.slowest_four_bits)
+    return heard.leds
 
 
-def check(chain: ChainOutput, *, restart_short: bool) -> Procedure[int]:
-    return scan(chain, reset=False)
+def give_up(chain: ChainOutput) -> Procedure[None]:
+    """The chain takes no pixels until a scan finds it sound."""
+    chain.leds = 0
+    chain.framebuffer.distrust()
+    yield from chain.pace.leave_out(chain.lane.index)
+
+
+def _start_afresh(chain: ChainOutput) -> None:
+    chain.framebuffer.forget()
+    chain.most_leds = 0
 
 
 def _probe(chain: ChainOutput) -> Procedure[Heard]:
-    heard = yield from _count(chain, chain.crc)
+    """Asks twice, since a lit chain that is taken for fresh is turned dark."""
+    crcs = [chain.crc]
     # Only a profile that can turn the CRC off is worth the time for this.
-    if heard.fault == Fault.EMPTY and chain.profile.offers("init_options", virtual=chain.virtual):
-        heard = yield from _count(chain, not chain.crc)
-        chain.crc ^= heard.fault != Fault.EMPTY
+    if chain.profile.offers("init_options", virtual=chain.virtual):
+        crcs.append(not chain.crc)
+    for crc in 2 * crcs:
+        heard = yield from _count(chain, crc)
+        if heard.fault != Fault.EMPTY:
+            chain.crc = crc
+            break
     return heard
+
+
+def _listen(chain: ChainOutput, request: Request, seconds: float) -> Procedure[Heard]:
+    heard = yield from count_replies(chain.info, request, seconds, measure=chain.pace.fitted)
+    return chain.note(heard)
 
 
 def _count(chain: ChainOutput, crc: bool) -> Procedure[Heard]:
     request = chain.request(chain.command("read_temp"))._replace(crc=crc)
     seconds = chain.timing.first_reply_seconds()
     for _ in range(ATTEMPTS):
-        heard = chain.note((yield from count_replies(chain.info, request, seconds)))
+        heard = yield from _listen(chain, request, seconds)
         # Losing the first reply makes a chain look sound, but shorter.
-        if not heard.fault and heard.replies[0][0] < (chain.leds or 0):
+        if not heard.fault and heard.leds < (chain.leds or 0):
             chain.counters.missing_replies += 1
         elif heard.fault not in PASSING:
             break
@@ -62,18 +89,43 @@ def _count(chain: ChainOutput, crc: bool) -> Procedure[Heard]:
 
 def _enumerate(chain: ChainOutput) -> Procedure[Heard]:
     chain.framebuffer.distrust()
-    seconds = chain.timing.first_reply_seconds(init=True)
+    if chain.leds != 0:  # a port that is known to be empty does not slow the others
+        yield from chain.pace.fit(chain.lane.index, None)
     # A Reset stops at an LED that has lost power, so each stretch of those takes an attempt.
     # An empty port cannot be told from that, and must not take as long.
     retries = ATTEMPTS if chain.leds else 1
-    for wait in [0, *[chain.timing.deaf_seconds - seconds] * retries]:
-        chain.was_deaf = wait != 0
+    wait = 0.0
+    for attempt in range(1 + retries):
+        chain.was_deaf = attempt > 0
         yield from send_resets(chain, after=wait)
-        heard = chain.note((yield from count_replies(chain.info, chain.init, seconds)))
+        chain.crc = chain.crc_after_init
+        heard, seconds = yield from _init(chain)
         if heard.fault != Fault.EMPTY:
             break
-    chain.crc = chain.crc_after_init
+        # The timeout of a read, which `_init` may have ended with, is under half that of Init.
+        wait = max(chain.timing.deaf_seconds - seconds, chain.timing.deaf_seconds / 2)
     return (yield from _count(chain, chain.crc)) if heard.fault in PASSING else heard
+
+
+def _init(chain: ChainOutput) -> Procedure[tuple[Heard, float]]:
+    """Also returns the least time that silence has taken.
+
+    The longest chain takes 0.3 s to answer, which is too long to keep a shared receiver from the
+    others. There a chain of unusual length answers unheard, and is counted afterwards.
+    """
+    timing, info = chain.timing, chain.info
+    leds = timing.max_leds
+    if info.receivers < info.chains:
+        leds = min(leds, max(timing.usual_leds, chain.full_length))
+    seconds = timing.first_reply_seconds(leds, init=True)
+    heard = yield from _listen(chain, chain.init, seconds)
+    if heard.fault != Fault.EMPTY or leds == timing.max_leds:
+        return heard, seconds
+    until_the_last_reply = timing.read_seconds(timing.max_leds, init=True)
+    builder = BatchBuilder(info)
+    builder.wait(until_the_last_reply - seconds)
+    yield builder.batch()
+    return (yield from _count(chain, chain.crc)), until_the_last_reply
 
 
 def send_resets(chain: ChainOutput, *, after: float = 0) -> Procedure[None]:
@@ -88,7 +140,7 @@ def send_resets(chain: ChainOutput, *, after: float = 0) -> Procedure[None]:
 
 
 def reset(chain: ChainOutput) -> Procedure[None]:
-    chain.framebuffer.forget()
+    _start_afresh(chain)
     chain.leds = None
     yield from send_resets(chain)
 

@@ -74,8 +74,13 @@ class Lane:
         self.waiting: deque[Batch] = deque()
         self.sent: deque[Batch] = deque()
         self.credit = capacity
-        #: The bytes of all unfinished batches, sent or not.
+        #: The bytes of all batches that were ever put, and of those unfinished, sent or not.
+        self.queued = 0
         self.backlog = 0
+
+    @property
+    def finished(self) -> int:
+        return self.queued - self.backlog
 
 
 class Lanes:
@@ -104,6 +109,7 @@ class Lanes:
 
     def put(self, lane: Lane, batch: Batch) -> None:
         lane.waiting.append(batch)
+        lane.queued += batch.size
         lane.backlog += batch.size
         self._with_waiting[lane] = None
 
@@ -139,6 +145,13 @@ class Lanes:
                 self._send(lane, batch.operations)
                 progress = True
         return progress
+
+    def receiver_is_wanted(self, lane: Lane) -> bool:
+        """Whether a chain that shares this lane's receiver listens, or is about to."""
+        sharing = self.all[self._receiver(lane) : self._info.chains : self._info.receivers]
+        return self._receiver(lane) in self._listening or any(
+            batch.listens for other in sharing for batch in other.waiting
+        )
 
     def _receiver(self, lane: Lane) -> int:
         return lane.index % self._info.receivers

@@ -1,5 +1,6 @@
 """Carries packets to the board and events back: each once, in order, over a line that errs."""
 
+import math
 from collections import deque
 
 from ..counters import LinkCounters
@@ -13,6 +14,7 @@ _WINDOW_SECONDS = 0.04
 # Sequence numbers have 8 bits.
 _WINDOW_PACKETS = 255
 _SILENCE_SECONDS = 0.1
+_HURRIED_GIVE_UP_SECONDS = 2.0
 
 
 class Session:
@@ -50,6 +52,17 @@ class Session:
 
         self._progress_at = self._heard_at = now
         self._unanswered_polls = 0
+        self._give_up_seconds = VIRTUAL_GIVE_UP_SECONDS if self.virtual else GIVE_UP_SECONDS
+        self._deadline = math.inf
+
+    def hurry(self, now: float) -> None:
+        """From now on it gives up soon, even if the board is making progress."""
+        self._deadline = now + self._give_up_seconds
+        self._give_up_seconds = _HURRIED_GIVE_UP_SECONDS
+
+    @property
+    def seconds_in_flight(self) -> float:
+        return self._in_flight_bytes * 10 / self.baud
 
     @property
     def congested(self) -> bool:
@@ -115,7 +128,7 @@ class Session:
                 stuck = self._in_flight or self._unsent or self._recovering or self._events_missing
                 if taken or events[-1] or not stuck:
                     self._progress_at = now
-        if now > self._progress_at + (VIRTUAL_GIVE_UP_SECONDS if self.virtual else GIVE_UP_SECONDS):
+        if now > self._progress_at + self._give_up_seconds or now > self._deadline:
             raise BoardLost(
                 f"the board on {self._name} has stopped answering; "
                 "check its USB cable, or try --baud 1000000"
@@ -123,8 +136,7 @@ class Session:
         return b"".join(events)
 
     def _patience(self) -> float:
-        on_the_line = self._in_flight_bytes * 10 / self.baud
-        return on_the_line + _SILENCE_SECONDS * (1 << min(self._unanswered_polls, 3))
+        return self.seconds_in_flight + _SILENCE_SECONDS * (1 << min(self._unanswered_polls, 3))
 
     def _control(self, kind: Control) -> bytes:
         return control(kind, self._tag, self._acknowledged // self.info.acknowledge_unit % 256)

@@ -1,5 +1,6 @@
 """Moves bytes between a port and the code that speaks the link, which does no I/O itself."""
 
+import math
 import threading
 import time
 from abc import ABC, abstractmethod
@@ -11,8 +12,12 @@ import serial
 
 from ..errors import BoardLost, LinkError
 
-_READ_TIMEOUT_SECONDS = 0.02
+READ_TIMEOUT_SECONDS = 0.02
 _LONGEST_STEP_SECONDS = 0.5
+# Waking costs more than the work that it finds, so reports gather for this long when they can.
+_NAP_SECONDS = 0.008
+# For a thread that is stuck in the port.
+_JOIN_SECONDS = 1.0
 
 
 class Peer(Protocol):
@@ -29,7 +34,13 @@ class Transport(ABC):
         self.baud = baud
         self.peer: Peer | None = None
         self.failure: Exception | None = None
+        #: Whether a caller has had the failure.
+        self.failure_raised = False
         self.closed = False
+        #: From the peer: when it next has something to send unprompted, and whether incoming
+        #: bytes may wait a little.
+        self.wake_at = math.inf
+        self.at_leisure = False
 
     @abstractmethod
     def now(self) -> float: ...
@@ -47,26 +58,38 @@ class Transport(ABC):
 
     def check(self) -> None:
         if self.failure:
+            self.failure_raised = True
             raise self.failure.with_traceback(None)
 
 
+class _Worker(threading.Thread):
+    pass
+
+
+def in_transport_thread() -> bool:
+    return isinstance(threading.current_thread(), _Worker)
+
+
 class SerialTransport(Transport):
-    """Has a thread for each direction, so that queued work goes on while the caller does not."""
+    """Has a thread for each direction, so that queued work goes on while the caller does not.
+
+    It closes the port as soon as it fails, before any caller hears of the failure.
+    """
 
     def __init__(self, port: serial.Serial, name: str, baud: int) -> None:
         super().__init__(name, baud)
         self._port = port
-        port.timeout = _READ_TIMEOUT_SECONDS
+        if port.timeout != READ_TIMEOUT_SECONDS:  # setting it configures the port again
+            port.timeout = READ_TIMEOUT_SECONDS
+        self._port_closed = False
         self._changed = threading.Condition()
+        self._awaited: list[Callable[[], object]] = []
         self._write_due = threading.Event()
         self._now = 0.0
         self._last_look = time.monotonic()
-        self._threads = [
-            threading.Thread(target=self._repeat, args=(step,), name=f"iseled {name}", daemon=True)
-            for step in (self._read, self._write)
-        ]
-        for thread in self._threads:
-            thread.start()
+        self._writer = _Worker(target=self._write, name=f"iseled {name}", daemon=True)
+        self._writer.start()
+        _Worker(target=self._read, name=f"iseled {name}", daemon=True).start()
 
     def now(self) -> float:
         """Leaves out the time in which this process was stopped: that is not the board's fault."""
@@ -85,53 +108,86 @@ class SerialTransport(Transport):
                 self._write_due.set()
 
     def wait(self, done: Callable[[], object]) -> None:
-        self._write_due.set()
-        self._changed.wait_for(lambda: self.failure or done())
+        if not done():
+            self._write_due.set()
+            self._awaited.append(done)
+            try:
+                self._changed.wait_for(lambda: self.failure or done())
+            finally:
+                self._awaited.remove(done)
         self.check()
+
+    def check(self) -> None:
+        if self.failure:
+            self._await_closed_port()
+        super().check()
 
     def close(self) -> None:
         with self._changed:
             super().close()
-            self._changed.notify_all()
+            self._stop_threads()
+            self._await_closed_port()
+
+    def _await_closed_port(self) -> None:
+        with self._changed:
+            self._changed.wait_for(lambda: self._port_closed, 3 * _JOIN_SECONDS)
+
+    def _stop_threads(self) -> None:
+        self._changed.notify_all()
         self._write_due.set()
         for cancel in ("cancel_read", "cancel_write"):  # URL handlers lack them
-            with suppress(AttributeError, OSError):
+            with suppress(AttributeError, OSError, TypeError):
                 getattr(self._port, cancel)()
-        for thread in self._threads:
-            thread.join(timeout=1)
-        with suppress(OSError):
-            self._port.close()
 
-    def _repeat(self, step: Callable[[], None]) -> None:
+    @contextmanager
+    def _failing(self) -> Iterator[None]:
+        """Keeps a thread's error, to be raised again in the callers' threads."""
         try:
-            while not self.failure:
-                step()
-        except OSError as error:
-            self._fail(BoardLost(f"{self.name} is gone ({error}); plug the board in again"))
-        except Exception as error:  # raised again in the caller's thread
-            self._fail(error)
+            yield
+        except Exception as error:
+            lost = BoardLost(f"{self.name} is gone ({error}); plug the board in again")
+            with self._changed:
+                if not self.failure:
+                    self.failure = lost if isinstance(error, OSError) else error
+                    self._stop_threads()
 
-    def _fail(self, error: Exception) -> None:
-        with self._changed:
-            self.failure = self.failure or error
+    def _wake_callers(self) -> None:
+        if any(done() for done in self._awaited):
             self._changed.notify_all()
 
     def _read(self) -> None:
-        data = bytearray(self._port.read(1))
-        # A socket only tells whether anything is waiting, not how much.
-        while data and len(data) < 4096 and (waiting := self._port.in_waiting):
-            data += self._port.read(waiting)
+        with self._failing():
+            while not self.failure:
+                if self.at_leisure:
+                    time.sleep(_NAP_SECONDS)
+                data = bytearray(self._port.read(1))
+                # A socket only tells whether anything is waiting, not how much.
+                while data and len(data) < 4096 and (waiting := self._port.in_waiting):
+                    data += self._port.read(waiting)
+                with self._changed:
+                    if self.peer and not self.failure:
+                        self.peer.incoming(bytes(data), self.now())
+                        self._wake_callers()
+                if data:
+                    self._write_due.set()
+        self._writer.join(_JOIN_SECONDS)
         with self._changed:
-            if self.peer:
-                self.peer.incoming(bytes(data), self.now())
+            with suppress(OSError):
+                self._port.close()
+            self._port_closed = True
             self._changed.notify_all()
-        self._write_due.set()
 
     def _write(self) -> None:
-        self._write_due.wait(_READ_TIMEOUT_SECONDS)
-        self._write_due.clear()
-        with self._changed:
-            data = self.peer.outgoing(self.now()) if self.peer and not self.failure else b""
-            self._changed.notify_all()
-        if data:
-            self._port.write(data)
+        with self._failing():
+            while not self.failure:
+                self._write_due.wait(self._seconds_to_wait())
+                self._write_due.clear()
+                with self._changed:
+                    data = self.peer.outgoing(self.now()) if self.peer and not self.failure else b""
+                    self._wake_callers()
+                if data:
+                    self._port.write(data)
+
+    def _seconds_to_wait(self) -> float:
+        until_due = self.wake_at - self._now
+        return until_due if 0 < until_due < READ_TIMEOUT_SECONDS else READ_TIMEOUT_SECONDS

@@ -8,7 +8,9 @@ import pytest
 from board_time import LENGTHS, SMALL, STANDARD, Bench, SteppingTransport, noise
 from iseled import BoardLost, BoardReset, LinkVersionError, NoBoard
 from iseled.engine.engine import Engine
+from iseled.engine.timing import Timing
 from iseled.link.format import BAUD_RATES, frame
+from iseled.protocol.profile import load_profile
 from scripted_board import ScriptedBoard
 
 DAMAGES = ("flip", "lose", "insert")
@@ -166,10 +168,20 @@ def test_reading_all_chains_on_a_slow_link_loses_no_reply():
     assert board.counters().link.overflows == 0
 
 
+def greet(far_end):
+    Engine(
+        SteppingTransport(far_end, 3_000_000),
+        profile=load_profile(),
+        timing=Timing(),
+        pause=43,
+        pace="fixed",
+    )
+
+
 def test_another_link_version_is_named():
     board = ScriptedBoard(STANDARD, identity=b"is\x02" + bytes(30))
     with pytest.raises(LinkVersionError, match=r"version 2 of the link.*version 1"):
-        Engine(SteppingTransport(board, 3_000_000))
+        greet(board)
 
 
 @pytest.mark.parametrize(
@@ -186,7 +198,7 @@ def test_another_device_is_no_board(answer, message):
     device = ScriptedBoard(STANDARD)
     device.step = answer
     with pytest.raises(NoBoard, match=message):
-        Engine(SteppingTransport(device, 3_000_000))
+        greet(device)
 
 
 def test_events_that_are_lost_every_time_are_an_error_not_a_hang(monkeypatch):
