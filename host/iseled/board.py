@@ -19,9 +19,10 @@ from .engine.refresh import as_period
 from .engine.timing import Timing
 from .errors import ChainError, InputError
 from .lease import Lease
-from .link.format import BAUD_RATES, DEFAULT_BAUD, MAX_PAUSE_BITS
-from .link.ports import find_port, open_port
-from .link.transport import SerialTransport, Transport
+from .link.discovery import find_port
+from .link.format import BAUD_RATES, MAX_PAUSE_BITS
+from .link.ports import default_baud, open_port
+from .link.transport import READ_TIMEOUT_SECONDS, SerialTransport, Transport
 from .pixels import Pixels, as_pixels, listed, whole_number
 from .protocol import line
 from .protocol.profile import Profile, load_profile
@@ -161,7 +162,7 @@ def engine_of(board: Board) -> Engine:
 def connect(
     port: str | os.PathLike[str] | None = None,
     *,
-    baud: int = DEFAULT_BAUD,
+    baud: int | None = None,
     profile: Profile | str | os.PathLike[str] | None = None,
     pause: float = line.DEFAULT_PAUSE_PERCENT,
     max_leds: int = line.MAX_LEDS,
@@ -170,11 +171,12 @@ def connect(
 ) -> Board:
     """Opens a serial port or a pyserial URL; by default `ISELED_PORT`, or the only known board.
 
+    `baud` is 3,000,000 unless given, or 1,000,000 on an iCESugar.
     `profile` is a file or "simulation". `pause` follows each command, in percent of its length.
     `max_leds` is the longest chain that a scan waits for. `pace` is "fixed", or "fitted" to the
     LEDs' measured speed. With `refresh`, every LED is written again once in that many seconds.
     """
-    if baud not in BAUD_RATES:
+    if baud is not None and baud not in BAUD_RATES:
         rates = ", ".join(map(str, sorted(BAUD_RATES)))
         raise InputError(f"the baud rate is {baud!r}; give one of: {rates}")
     if not (
@@ -190,7 +192,8 @@ def connect(
     if not isinstance(profile, Profile):
         profile = load_profile(profile)
     name = find_port() if port is None else os.fspath(port)
-    transport = SerialTransport(open_port(name, int(baud)), name, int(baud))
+    baud = int(baud or default_baud(name))
+    transport = SerialTransport(open_port(name, baud, timeout=READ_TIMEOUT_SECONDS), name, baud)
     try:
         board = Board(
             transport, profile=profile, pause=pause, timing=timing, pace=pace, refresh=refresh

@@ -73,14 +73,13 @@ def in_transport_thread() -> bool:
 class SerialTransport(Transport):
     """Has a thread for each direction, so that queued work goes on while the caller does not.
 
+    The port must have `READ_TIMEOUT_SECONDS` as its timeout.
     It closes the port as soon as it fails, before any caller hears of the failure.
     """
 
     def __init__(self, port: serial.Serial, name: str, baud: int) -> None:
         super().__init__(name, baud)
         self._port = port
-        if port.timeout != READ_TIMEOUT_SECONDS:  # setting it configures the port again
-            port.timeout = READ_TIMEOUT_SECONDS
         self._port_closed = False
         self._changed = threading.Condition()
         self._awaited: list[Callable[[], object]] = []
