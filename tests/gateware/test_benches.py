@@ -1,5 +1,6 @@
 """Runs the cocotb benches of iseled_sim.benches, as `make testbench` does."""
 
+import re
 from pathlib import Path
 
 import pytest
@@ -17,6 +18,10 @@ def passes(bench, folder, **options):
 @pytest.mark.parametrize("bench", runner.names())
 def test_testbench(bench, tmp_path):
     assert passes(bench, tmp_path)
+    for design in runner.designs(bench):
+        (verilog,) = tmp_path.glob(f"{bench}*{design.name}/design.v")
+        words = set(re.findall(r"\w+", verilog.read_text()))
+        assert design.view and {name.split(".")[-1] for name in design.view} <= words
 
 
 @pytest.mark.soak

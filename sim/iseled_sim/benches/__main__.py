@@ -1,6 +1,7 @@
 """The command behind `make testbench`."""
 
 import os
+import re
 import shlex
 from pathlib import Path
 
@@ -34,6 +35,10 @@ def main(
     folder: Path,
 ) -> None:
     """Runs the cocotb benches that are named, or all."""
+    try:
+        re.compile(test or "")
+    except re.error as error:
+        raise click.ClickException(f"{test!r} is no regular expression: {error}") from error
     outcomes: dict[str, Results] = {}
     try:
         for bench in benches:
@@ -47,6 +52,8 @@ def main(
     finally:
         for name, results in outcomes.items():
             click.echo(_summary(name, results))
+    if not outcomes:
+        raise click.ClickException(f"no test has a name that matches {test!r}")
     if any(results.failures for results in outcomes.values()):
         raise SystemExit(1)
 

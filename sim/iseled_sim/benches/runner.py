@@ -7,7 +7,7 @@ from pathlib import Path
 from iseled.errors import ToolError
 from iseled_gateware.tools.verilog import convert
 
-from ..kit.simulator import Results, simulate
+from ..kit.simulator import NoTests, Results, simulate
 from .harness import Design
 
 _PREFIX = "bench_"
@@ -34,7 +34,10 @@ def run(
     seed: int = 1,
     soak: bool = False,
 ) -> Iterator[tuple[str, Results]]:
-    """Gives the results on each design of the bench, with the name of its place in `folder`."""
+    """Gives the results on each design of the bench, with the name of its place in `folder`.
+
+    A design is left out if `only` matches none of its tests.
+    """
     for design in designs(bench):
         name = f"{bench}-{design.name}" if design.name else bench
         source = folder / name / "design.v"
@@ -42,16 +45,21 @@ def run(
         built = design.build()
         source.write_text(built if isinstance(built, str) else convert(built, name=design.top))
         patterns = "".join(f"(?=.*(?:{pattern}))" for pattern in (design.only, only) if pattern)
-        results = simulate(
-            [source],
-            top=design.top,
-            tests=Path(__file__).with_name(f"{_PREFIX}{bench}.py"),
-            folder=source.parent,
-            simulator=simulator,
-            view=design.view if waves else None,
-            only=patterns or None,
-            seed=seed,
-            plusargs=[f"+clock_hz={design.clock_hz}", *["+soak"] * soak],
-            ports_only=True,
-        )
-        yield name, results
+        try:
+            results = simulate(
+                [source],
+                top=design.top,
+                tests=Path(__file__).with_name(f"{_PREFIX}{bench}.py"),
+                folder=source.parent,
+                simulator=simulator,
+                view=design.view if waves else None,
+                only=patterns or None,
+                seed=seed,
+                plusargs=[f"+clock_hz={design.clock_hz}", *["+soak"] * soak],
+                ports_only=True,
+            )
+        except NoTests:
+            if only is None:
+                raise
+        else:
+            yield name, results

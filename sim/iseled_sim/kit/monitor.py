@@ -13,7 +13,6 @@ from .frames import BadFrame, CommandFrame, Frame, ReplyFrame, decode
 from .timing import now_ns, until
 
 _NOMINAL_BIT_NS: Final = 500.0
-_SYNC_BITS: Final = 15
 _THIRD_FALL_BITS: Final = 18  # from a frame's first edge to the last fall of its frequency sync
 _IDLE_BITS: Final = 5.5  # coded data has at most five ones in a row
 _LONGEST_LEVEL_BITS: Final = 100  # all that is kept of a line held low
@@ -97,7 +96,7 @@ class LineMonitor:
         if len(edges) < 5:
             return _NOMINAL_BIT_NS, 0.0
         bit_ns = (edges[4] - edges[0]) / _THIRD_FALL_BITS
-        late_ns = edges[1] - edges[0] - _SYNC_BITS * bit_ns
+        late_ns = edges[3] - edges[2] - bit_ns
         return bit_ns, late_ns if abs(late_ns) < bit_ns / 2 else 0.0
 
     def _idle_at_ns(self) -> float:
@@ -111,9 +110,11 @@ class LineMonitor:
         edges = [time - late_ns * (n % 2) for n, time in enumerate(self._edges)]
         self._edges.clear()
         lengths = [round((end - start) / bit_ns) for start, end in pairwise(edges)]
+        # That measure took the frame sync for 15 bits. The rest of the frame tells if it was.
+        if rest := sum(lengths[2:-1]):
+            bit_ns = (edges[-2] - edges[2]) / rest
+            lengths[0] = round((edges[1] - edges[0]) / bit_ns)
         bits = "".join("01"[n % 2] * min(k, _LONGEST_LEVEL_BITS) for n, k in enumerate(lengths))
-        if sum(lengths) > _THIRD_FALL_BITS:  # the whole frame gives a finer measure
-            bit_ns = (edges[-1] - edges[0]) / sum(lengths)
         frame = decode(bits, start_ns=edges[0], bit_ns=bit_ns)
         self.frames.append(frame)
         self._ended.set()

@@ -23,7 +23,13 @@ SIMULATORS: Final = ("verilator", "icarus")
 _DUMP: Final = 'module dump; initial begin $dumpfile("waves.vcd"); $dumpvars(0, {}); end endmodule'
 
 
+class NoTests(ToolError):
+    """Nothing ran, which must not pass for success."""
+
+
 class Results(NamedTuple):
+    """`view` is the GTKWave file, if there is a waveform."""
+
     tests: int
     failures: int
     view: Path | None
@@ -54,7 +60,7 @@ def _build_icarus(sources: list[Path], top: str, folder: Path, waves: bool) -> N
 
 
 def simulate(
-    sources: Sequence[str | Path],
+    sources: str | Path | Sequence[str | Path],
     *,
     top: str,
     tests: str | Path,
@@ -72,6 +78,8 @@ def simulate(
     `folder` gets the waveform waves.vcd and a GTKWave view of those signals, waves.gtkw.
     `ports_only` hides inner signals from the tests, which makes Verilator much faster.
     """
+    if isinstance(sources, str | Path):
+        sources = [sources]
     simulator = simulator or default_simulator()
     if simulator not in SIMULATORS:
         raise ToolError(f"the simulator is {' or '.join(SIMULATORS)}, not {simulator!r}")
@@ -119,5 +127,5 @@ def simulate(
                 f"the simulation of {tests.name} broke off; its log says why"
             ) from error
     if count == 0:
-        raise ToolError(f"{tests.name} has no test" + (f" that matches {only!r}" if only else ""))
+        raise NoTests(f"{tests.name} has no test" + (f" that matches {only!r}" if only else ""))
     return Results(count, failures, None if view is None else write_view(waveform, view))

@@ -80,14 +80,13 @@ def program(sources: Sequence[Path], top: str, *, waves: bool, ports_only: bool)
         folder = Path(temporary)
         reach = f'-module "{top}" -port "*"' if ports_only else '-module "*" -var "*"'
         (folder / "reach.vlt").write_text(f"`verilator_config\npublic_flat_rw {reach}\n")
-        # Copies, so that the C++ below is the same wherever the sources are.
-        names = [f"{n}_{source.name.replace(' ', '_')}" for n, source in enumerate(sources)]
-        for name, source in zip(names, sources, strict=True):
-            shutil.copy(source, folder / name)
+        # With relative paths, the C++ is the same wherever the sources are.
+        home = sources[0].parent
+        names = [os.path.relpath(source, home) for source in sources]
         options = [*_OPTIONS.split(), "--timescale", "1ns/1ps", *["--trace"] * waves]
-        options += [f"-I{source.parent}" for source in sources]
-        options += ["--Mdir", ".", "--top-module", top]
-        _run([verilator.program(), *options, "reach.vlt", *names], folder)
+        options += [f"-I{Path(name).parent}" for name in names]
+        options += ["--Mdir", temporary, "--top-module", top]
+        _run([verilator.program(), *options, folder / "reach.vlt", *names], home)
 
         generated = sorted([*folder.glob("Vtop*.cpp"), *folder.glob("Vtop*.h")])
         content = [file.read_bytes() for file in generated]

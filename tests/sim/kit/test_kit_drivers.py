@@ -3,12 +3,10 @@
 import cocotb
 import pytest
 from cocotb.triggers import Timer
-from cocotb_tools.check_results import get_results
-from cocotb_tools.runner import get_runner
 
-from iseled_sim import verilator
 from iseled_sim.clocked import Strip
 from iseled_sim.drivers import ChainDriver, StripDriver
+from iseled_sim.kit import simulate
 from iseled_sim.seddled import Chain
 from seddled_master import (
     DARK,
@@ -28,21 +26,11 @@ endmodule
 """
 
 
-@pytest.mark.soak  # it takes a Verilator build of its own
-def test_drivers(tmp_path, monkeypatch):
-    for name, value in verilator.environment().items():
-        monkeypatch.setenv(name, value)
-    source = tmp_path / "wires.v"
-    source.write_text(WIRES)
-    runner = get_runner("verilator")
-    runner.build(
-        sources=[source],
-        hdl_toplevel="wires",
-        build_dir=tmp_path,
-        build_args=["-CFLAGS", "-O0"],  # compiling takes longer than these tests
-        timescale=("1ns", "1ps"),
-    )
-    assert get_results(runner.test(test_module=__name__, hdl_toplevel="wires")) == (8, 0)
+@pytest.mark.slow
+def test_drivers(tmp_path):
+    (source := tmp_path / "wires.v").write_text(WIRES)
+    results = simulate(source, top="wires", tests=__file__, folder=tmp_path)
+    assert (results.tests, results.failures) == (8, 0)
 
 
 class Bench:

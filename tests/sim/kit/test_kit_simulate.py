@@ -1,0 +1,55 @@
+"""`simulate` says what is wrong with its input, and never takes an empty run for a pass."""
+
+import pytest
+
+from iseled.errors import ToolError
+from iseled_sim.kit import simulate
+
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("needs_icarus")]
+
+DESIGN = '`include "level.vh"\nmodule top (output o); assign o = `LEVEL; endmodule\n'
+TESTS = """
+import cocotb
+from cocotb.triggers import Timer
+
+@cocotb.test
+async def is_high(dut):
+    await Timer(1, "ns")
+    assert dut.o.value == 1
+"""
+
+
+@pytest.fixture
+def run(tmp_path):
+    (folder := tmp_path / "my design").mkdir()
+
+    def run(level="1", tests=TESTS, source="top level.v", **options):
+        (folder / "top level.v").write_text(DESIGN)
+        (folder / "level.vh").write_text(f"`define LEVEL {level}\n")
+        (folder / "own.py").write_text(tests)
+        places = {"tests": folder / "own.py", "folder": folder / "build"}
+        return simulate([folder / source], top="top", **places, **{"simulator": "icarus"} | options)
+
+    return run
+
+
+@pytest.mark.parametrize("simulator", ["verilator", "icarus"])
+def test_a_change_in_an_included_file_is_compiled(run, simulator):
+    assert [run(level, simulator=simulator).failures for level in "10"] == [0, 1]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"source": "typo.v"}, "typo.v does not exist"),
+        ({"simulator": "questa"}, "is verilator or icarus, not 'questa'"),
+        ({"level": "("}, "does not compile"),
+        ({"level": "(", "simulator": "verilator"}, r"does not compile:\n.*top level.v:2"),
+        ({"only": "is_low"}, "own.py has no test that matches 'is_low'"),
+        ({"tests": "import no_such_module"}, "the simulation of own.py broke off"),
+        ({"view": ["o", "typo"]}, "the view names typo"),
+    ],
+)
+def test_bad_input_is_named(run, options, message):
+    with pytest.raises(ToolError, match=message):
+        run(**options)
