@@ -26,23 +26,18 @@ demo-bitstream: setup
 demo-board: setup
 	@$(BIN)/python -c "from iseled_sim.cli import virtual_board; virtual_board(clocked=1)"
 
-# cocotb hands its own location to make, unquoted.
-NO_SPACES = $(if $(word 2,$(CURDIR)),$(error The tests need a checkout whose path has no spaces))
-
 test: setup
-	$(NO_SPACES)
 	$(BIN)/pytest --numprocesses auto --dist worksteal
 
 quick: lint
 	$(BIN)/pytest --numprocesses auto --quiet -m "not soak and not slow" tests/host tests/sim
 
 soak: setup
-	$(NO_SPACES)
 	$(BIN)/pytest --numprocesses auto -m soak --timeout 3600
 
 testbench: setup
 	$(BIN)/python -m iseled_sim.benches $(BENCH) --seed $(SEED) $(if $(SIM),--sim $(SIM)) \
-		$(if $(WAVES),--waves $(WAVES)) $(if $(TEST),--test '$(TEST)')
+		$(if $(WAVES),--waves $(WAVES)) $(if $(TEST),--test '$(value TEST)')
 
 lint: setup
 	$(BIN)/ruff check .

@@ -35,6 +35,10 @@ def test_the_bitstream_enumerates_lights_and_reads(tmp_path, monkeypatch, needs)
     for driver in drivers:
         assert source_of(driver[2], chip) == "1'b0", "a chain's pin must never be driven high"
 
-    (tmp_path / "chip.v").write_text(chip.replace("SB_PLL40_CORE", "pll"))
+    # Verilator refuses ports that are declared again as wires.
+    header, body = chip.split(");", 1)
+    for port in re.findall(r"(?:input|output|inout) (\w+)", header):
+        body = re.sub(rf"^(wire .*)\b{port}\b", rf"\1unused_{port}", body, flags=re.M)
+    (tmp_path / "chip.v").write_text(header + ");" + body.replace("SB_PLL40_CORE", "pll"))
     pulls = [driver[1] for driver in drivers]
     enumerate_light_and_read(BOARDS["icestick"].config(), tmp_path, "chip", pulls)

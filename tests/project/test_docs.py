@@ -58,10 +58,10 @@ def run_in_shell(command):
         assert result.returncode == 0 and "Traceback" not in result.stderr, result
 
 
-# The example of model.md is part of a cocotb test, and runs there.
+# The examples of testbenches.md are parts of cocotb tests, and run there.
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if blocks(page, "python", "console") and page.name != "model.md"],
+    [page for page in PAGES if blocks(page, "python", "console") and page.name != "testbenches.md"],
     ids=lambda page: page.name,
 )
 def test_examples_run(page, tmp_path, monkeypatch):

@@ -67,8 +67,9 @@ class ClockRecovery(wiring.Component):
         low = Signal(reset_less=True)
         edge = Signal(reset_less=True)
         samples = Cat(~self.line, history)
-        changes = Mux(low, ~samples.any(), samples.all())
-        m.d.sync += [history.eq(samples), low.eq(low ^ changes), edge.eq(changes)]
+        # Unlike `low ^ changes`, this recovers from an X in simulation.
+        next_low = Mux(low, samples.any(), samples.all())
+        m.d.sync += [history.eq(samples), low.eq(next_low), edge.eq(low != next_low)]
         m.d.comb += self.level.eq(~low)
         rise = edge & ~low
 

@@ -26,6 +26,7 @@ smtbmc --unroll --nopresat z3 {solver_options}
 
 [script]
 read_rtlil design.il
+proc -norom
 prep -flatten -top top
 
 [files]
