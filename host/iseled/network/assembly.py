@@ -18,6 +18,7 @@ SHORTEST_PAUSE_SECONDS = 0.01
 # Gaps below this are the computer's doing, and say nothing about the sender.
 _JITTER_SECONDS = 0.002
 _MOST_PARTS = 8192
+_STEADY_ROUNDS = 4
 _TRUSTED, _MOST_TRUST = 2, 4
 
 
@@ -27,7 +28,7 @@ class Rhythm:
     A part is known by its first channel. A round need not start where a frame does.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, under_way: bool) -> None:
         #: The parts of the last seconds. Empty until a round is over.
         self.usual: set[int] = set()
         #: Longer than the gaps inside a frame.
@@ -35,6 +36,14 @@ class Rhythm:
         self._recent: set[int] = set()
         self._forget_at = -math.inf
         self._gap_before: dict[int, float] = {}
+        self._under_way = under_way
+        # The last round's parts, and the one of them that came after a clear pause.
+        self._order: list[int] | None = None
+        self._after_pause: int | None = None
+        # The rounds in a row that had the same order.
+        self._steady = _STEADY_ROUNDS
+        # The part that frames begin with if no pause tells, and the one that is taken for it now.
+        self._first: int | None = None
         self._opener: int | None = None
         self._opening_gap = 0.0
 
@@ -59,22 +68,30 @@ class Rhythm:
         longest, after_longest = gaps[-1]
         inner = gaps[-2][0] if len(gaps) > 1 else 0
         self.pause = min(max(3 * inner, SHORTEST_PAUSE_SECONDS), LONGEST_PAUSE_SECONDS)
-        lowest = order.index(min(order))
-        if longest > 1.5 * inner + _JITTER_SECONDS:
-            self._opener, self._opening_gap = after_longest, (inner + longest) / 2
-        elif _JITTER_SECONDS / 2 < longest < 1.25 * gaps[0][0] and order[lowest:] + order[
-            :lowest
-        ] == sorted(order):
-            # Evenly spaced packets that count upwards: only the order tells.
-            self._opener, self._opening_gap = order[lowest], 0
-        else:
-            self._opener = None
+        after_pause = after_longest if longest > 1.5 * inner + _JITTER_SECONDS else None
+        if self._order is None:
+            # Of a sender that was under way already, the best guess is that it counts upwards.
+            self._first = min(order) if self._under_way else order[0]
+            self._order, self._after_pause = order, after_pause
+        self._steady = self._steady + 1 if order == self._order else 0
+        if after_pause is None:
+            evenly_spaced = _JITTER_SECONDS / 2 < longest < 1.25 * gaps[0][0]
+            self._opener = self._first if evenly_spaced and self._steady >= _STEADY_ROUNDS else None
+            self._opening_gap = 0
+        elif after_pause == self._after_pause:  # once may be a stall
+            self._opener, self._opening_gap = after_pause, (inner + longest) / 2
+        self._order, self._after_pause = order, after_pause
 
 
 class Assembly:
-    """Collects parts, and calls `deliver` with those of each frame: first channel and values."""
+    """Collects parts, and calls `deliver` with those of each frame: first channel and values.
 
-    def __init__(self, channels: int, deliver: Callable[[dict[int, bytearray]], None]) -> None:
+    `under_way` says that the first part to come may be from the middle of a frame.
+    """
+
+    def __init__(
+        self, channels: int, deliver: Callable[[dict[int, bytearray]], None], *, under_way: bool
+    ) -> None:
         self.heard = -math.inf
         #: When the parts become a frame even if nothing more comes.
         self.due = math.inf
@@ -84,7 +101,7 @@ class Assembly:
         self._parts: dict[int, tuple[int, Origin]] = {}
         self._filled = 0
         self._latest: tuple[int, bytes] | None = None
-        self._rhythm = Rhythm()
+        self._rhythm = Rhythm(under_way)
         # Rises with each complete frame, and falls twice as fast with each other one.
         self._trust = _TRUSTED
 

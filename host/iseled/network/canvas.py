@@ -34,6 +34,8 @@ class Canvas:
         self.frames = 0
         #: The frames that a newer one replaced before they were taken.
         self.stale_frames = 0
+        #: Senders that are first heard before this time were sending before we listened.
+        self.joining_until = -math.inf
         self._values = bytearray(self.channels)
         self._untaken = False
         self._sources = Sources(universe_size)
@@ -71,8 +73,11 @@ class Canvas:
             self._hold(stream, winner, span, start, values)
             stream.shown, self._refused = False, origin
             raise _outranked(stream, winner)
-        assembly = self._assembly((origin.protocol, origin.host, sync_group))
-        if stream.sync_group != sync_group or any(rival.shown for rival in rivals):
+        key = origin.protocol, origin.host, sync_group
+        assembly = self._assemblies.get(key) or self._new_assembly(
+            key, under_way=stream.running or now < self.joining_until
+        )
+        if stream.sync_group != sync_group or (rivals and any(r.shown for r in rivals)):
             self._take_over(rivals, start, end, but=assembly)
         stream.shown, stream.held, stream.sync_group = True, None, sync_group
         if origin == self._refused:
@@ -122,12 +127,11 @@ class Canvas:
         self.stale_frames += self._untaken
         self._untaken = True
 
-    def _assembly(self, key: tuple[str, str, object]) -> Assembly:
-        if key not in self._assemblies:
-            if len(self._assemblies) == _MOST_ASSEMBLIES:
-                idlest = min(self._assemblies, key=lambda old: self._assemblies[old].heard)
-                self._assemblies.pop(idlest).close()
-            self._assemblies[key] = Assembly(self.channels, self._paint)
+    def _new_assembly(self, key: tuple[str, str, object], *, under_way: bool) -> Assembly:
+        if len(self._assemblies) == _MOST_ASSEMBLIES:
+            idlest = min(self._assemblies, key=lambda old: self._assemblies[old].heard)
+            self._assemblies.pop(idlest).close()
+        self._assemblies[key] = Assembly(self.channels, self._paint, under_way=under_way)
         return self._assemblies[key]
 
     def _take_over(self, rivals: list[Stream], start: int, end: int, but: Assembly | None) -> None:

@@ -5,6 +5,7 @@ import time
 from collections.abc import Mapping
 from typing import Protocol
 
+from .assembly import LONGEST_PAUSE_SECONDS
 from .canvas import Canvas
 from .ports import Port, Sender
 from .tally import NotShown, Reason
@@ -33,6 +34,9 @@ class Listener:
         self._receivers = receivers
         self._sockets = [port.udp for port in receivers]
         self._dropped = {port: port.dropped() for port in receivers}
+        # Multicast leaves no backlog, since its groups have only just been joined.
+        if self._wait(0) or not all(port.is_loopback for port in receivers):
+            canvas.joining_until = time.monotonic() + LONGEST_PAUSE_SECONDS
         # A port may have been open for long. If it ran over, it holds only the oldest frames.
         for port in receivers:
             self._read_backlog(port, discard=self._dropped[port] > 0)
@@ -73,8 +77,7 @@ class Listener:
 
     def poll(self, timeout: float) -> bytes | None:
         """Reads all that has arrived, and returns the newest frame, if that made one."""
-        wait = max(0, min(timeout, self._canvas.due - time.monotonic()))
-        select.select(self._sockets, [], [], wait)
+        self._wait(max(0, min(timeout, self._canvas.due - time.monotonic())))
         # From before the reading, so that a delay of our own never looks like the sender's pause.
         now = time.monotonic()
         for port in self._receivers:
@@ -86,6 +89,9 @@ class Listener:
         for port in self._receivers:
             self._read_backlog(port)
         return self._canvas.take(time.monotonic(), last=True)
+
+    def _wait(self, seconds: float) -> bool:
+        return bool(select.select(self._sockets, [], [], seconds)[0])
 
     def _read_backlog(self, port: Port, *, discard: bool = False) -> None:
         for _ in range(_ROUNDS_A_BACKLOG):

@@ -70,6 +70,8 @@ class Sources:
         self._size = universe_size
         self._slots: dict[int | None, dict[Origin, Stream]] = {}
         self._packets = itertools.count(1)
+        # The first two that were heard. With only one there is no need to look for rivals.
+        self._origins: set[Origin] = set()
 
     def hear(
         self, origin: Origin, slot: int | None, start: int, end: int, priority: int, now: float
@@ -81,6 +83,8 @@ class Sources:
         if stream is None or stream.until <= now:
             stream = Stream(origin, start, end, priority, packet, packet, packet)
             self._admit(stream, streams, now)
+            if len(self._origins) < 2:
+                self._origins.add(origin)
         elif start < stream.start or end > stream.end:
             stream.start, stream.end = min(start, stream.start), max(end, stream.end)
         else:
@@ -113,6 +117,8 @@ class Sources:
 
     def rivals(self, stream: Stream, start: int, end: int) -> list[Stream]:
         """The other streams to these channels, be they live or not."""
+        if len(self._origins) == 1:
+            return []
         slots: list[int | None] = [None]
         if len(self._slots) > (None in self._slots):
             slots += range(start // self._size, (end - 1) // self._size + 1)

@@ -31,7 +31,9 @@ def whole(numbers):
 
 @protocols
 @pytest.mark.parametrize("order", ORDERS)
-@pytest.mark.parametrize(("gap", "pause"), [(0, 0), (0, 0.025), (0.015, 0.01), (0.1, 1)])
+@pytest.mark.parametrize(
+    ("gap", "pause"), [(0, 0), (0, 0.025), (0.015, 0.01), (0.015, 0), (0.1, 1)]
+)
 def test_frames_are_whole_in_any_order_and_at_any_pace(protocol, order, gap, pause):
     shown = play(new_node(), protocol, [ORDERS[order]] * 10, gap=gap, pause=pause)
     assert shown == whole(range(1, 11))
@@ -69,7 +71,9 @@ def test_joining_in_the_middle_of_a_frame_tears_only_the_first(order, missed, ga
 @pytest.mark.parametrize("missed", [1, 2, 3])
 def test_joining_a_sender_that_never_pauses_finds_the_start_by_the_order(missed):
     orders = [UPWARDS[missed:], *[UPWARDS] * 9]
-    assert play(new_node(), "artnet", orders, gap=0.005, pause=0)[-9:] == whole(range(2, 11))
+    node = new_node()
+    node.canvas.joining_until = 0.1
+    assert play(node, "artnet", orders, gap=0.005, pause=0)[-9:] == whole(range(2, 11))
 
 
 @pytest.mark.parametrize("order", ORDERS)
