@@ -20,8 +20,8 @@ def test_testbench(bench, tmp_path):
     assert passes(bench, tmp_path)
     for design in runner.designs(bench):
         (verilog,) = tmp_path.glob(f"{bench}*{design.name}/design.v")
-        words = set(re.findall(r"\w+", verilog.read_text()))
-        assert design.view and {name.split(".")[-1] for name in design.view} <= words
+        words = set(re.findall(r"[\w.]+", verilog.read_text()))
+        assert design.view and {name.split("[")[0] for name in design.view} <= words
 
 
 @pytest.mark.soak
@@ -44,3 +44,9 @@ def test_the_exported_verilog_works_under_icarus_without_x(tmp_path):
         plusargs=[f"+clock_hz={config.clock_hz}"],
     )
     assert (results.tests, results.failures) == (1, 0)
+
+
+@pytest.mark.soak
+@pytest.mark.parametrize("bench", ["scheduler", "strips"])
+def test_a_view_of_inner_signals_and_single_bits_works_under_icarus(bench, tmp_path):
+    assert passes(bench, tmp_path, simulator="icarus", waves=True, only="a_strip_gets|own_rate")

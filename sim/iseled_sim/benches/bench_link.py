@@ -10,7 +10,7 @@ from iseled_sim.benches.link_host import CONFIG, Host, packet, start_core, start
 from iseled_sim.kit import ChainDriver
 from iseled_sim.seddled import Chain
 
-VIEW = ["i__valid", "i__payload", "good_packet", "pull_low", "idle", "o__valid", "o__payload"]
+VIEW = ["i__valid", "i__payload", "good_packet", "pull_low[0]", "idle", "o__valid", "o__payload"]
 DESIGNS = [Design(lambda: Core(CONFIG), CONFIG.clock_hz, VIEW)]
 
 REPORT = operation(Op.WAIT, 0)

@@ -12,7 +12,7 @@ from iseled_sim.benches.harness import Design, Dut, cycle_ps, pulse, start, wait
 from iseled_sim.kit.timing import now_ns, until
 
 CHAINS, CHOSEN = 3, 1
-VIEW = ["line", "control__set", "control__enable", "room", "r__available", "r__pop", "r__code"]
+VIEW = ["line[1]", "control__set", "control__enable", "room", "r__available", "r__pop", "r__code"]
 DESIGNS = [Design(lambda: Recorder(chains=CHAINS), 36e6, VIEW)]
 
 

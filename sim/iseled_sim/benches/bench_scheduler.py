@@ -15,7 +15,11 @@ from iseled_sim.kit.timing import now_ns
 from iseled_sim.seddled import Chain
 from iseled_sim.seddled.messages import INIT, READ_TEMP, SET_RGB
 
-VIEW = ["good_packet", "idle", "pull_low", "line", "clocked_clk", "clocked_dat", "o__payload"]
+VIEW = [
+    *("good_packet", "scheduler.lane", "scheduler.operation", "scheduler.slot__include"),
+    *("line[0]", "line[1]", "clocked_clk", "clocked_dat"),
+    *("scheduler.receiver__full", "scheduler.events__commit", "o__valid", "idle"),
+]
 DESIGNS = [Design(lambda: Core(CONFIG), CONFIG.clock_hz, VIEW)]
 
 LEDS, STRIP_LANE, TICK_NS = 3, CONFIG.chains, 128_000

@@ -51,7 +51,8 @@ class StripPins(wiring.Component):
         return m
 
 
-VIEW = ["lane", "room", "bytes_valid", "bytes_payload", "busy", "strip_clk", "strip_dat"]
+VIEW = ["lane", "room", "bytes_valid", "bytes_payload", "busy"]
+VIEW += [f"strip_{wire}[{n}]" for n in range(len(LANES)) for wire in ("clk", "dat")]
 DESIGNS = [Design(StripPins, 36e6, VIEW)]
 
 

@@ -55,7 +55,8 @@ class SendingHalf(wiring.Component):
         return m
 
 
-VIEW = ["seal", "open", "chain", "nibbles__valid", "nibbles__payload", "framed", "pull_low"]
+VIEW = ["seal", "open", "chain", "nibbles__valid", "nibbles__payload", "framed"]
+VIEW += [f"pull_low[{chain}]" for chain in (0, 1, CHAINS - 1)]
 DESIGNS = [Design(SendingHalf, CLOCK_HZ, VIEW)]
 
 

@@ -21,7 +21,8 @@ from iseled_sim.seddled import Chain
 
 WHOLE = CoreConfig(chains=2, clocked=1)
 OUTPUTS = ("tx", "pull_low", "clocked_clk", "clocked_dat", "idle", "heartbeat", "activity", "error")
-DESIGNS = [Design(lambda: SerialCore(WHOLE), WHOLE.clock_hz, ["rx", "line", *OUTPUTS])]
+VIEW = ["rx", "tx", "line[0]", "line[1]", "clocked_clk", "clocked_dat", "idle", "error"]
+DESIGNS = [Design(lambda: SerialCore(WHOLE), WHOLE.clock_hz, VIEW)]
 
 BAUD = 6_000_000
 SHORT_WAITS = Timing(max_leds=4, deaf_seconds=DEAF_SECONDS * 0.004)
