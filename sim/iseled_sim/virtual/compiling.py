@@ -1,12 +1,13 @@
 """Compiles a core and the harness into a library, and caches it."""
 
+import functools
 import hashlib
 import os
 import platform
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
@@ -18,20 +19,22 @@ from iseled.link import format as link_format
 from iseled.protocol import line
 from iseled_gateware import CoreConfig, SerialCore
 from iseled_gateware.tools import cache
-from iseled_gateware.tools.verilog import convert
 
 from .. import verilator
+from .netlist import Netlist
+from .translation import translate
 
 _HARNESS = Path(__file__).with_name("harness.cpp")
+_TRANSLATOR = ("compiling", "grouping", "netlist", "translation")
 _LIBRARY = "board.so"
 _RUNTIME = ("verilated.o", "verilated_threads.o")
 
 
-def _run(command: Sequence[str], folder: Path) -> None:
+def _run(command: Sequence[str], folder: Path, variables: Mapping[str, str]) -> None:
     result = subprocess.run(
         command,
         cwd=folder,
-        env=os.environ | verilator.environment(),
+        env={**os.environ, **variables},
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
@@ -42,23 +45,28 @@ def _run(command: Sequence[str], folder: Path) -> None:
         cause = next((line for line in lines if "%Error" in line or "error:" in line), lines[-1])
         raise ToolError(
             f"the virtual board does not compile ({cause.strip()}); "
-            "check that the C++ compiler is recent enough for Verilator"
+            "use a recent g++ or clang++ for a 64-bit computer"
         )
 
 
-def _require_tools() -> None:
-    for tool in ("make", "c++"):
-        if not shutil.which(tool):
-            raise ToolError(
-                f"the virtual board needs {tool}; install make and a C++ compiler, "
-                "for example with: apt install make g++"
-            )
+def _flags(config: CoreConfig) -> list[str]:
+    return ["-fPIC", f"-DCHAINS={config.chains}", f"-DCLOCKED={config.clocked}"]
+
+
+def _compile_core(config: CoreConfig, folder: Path) -> Path:
+    (folder / "core.h").write_text(translate(Netlist(SerialCore(config))))
+    options = ["-std=c++17", "-O2", "-shared", "-fvisibility-inlines-hidden", "-I."]
+    _run(["c++", *options, *_flags(config), str(_HARNESS), "-o", _LIBRARY], folder, {})
+    return folder / _LIBRARY
 
 
 def compile_verilog(config: CoreConfig, arguments: Sequence[str], folder: Path) -> Path:
-    """`arguments` give Verilator the module iseled_core, with the ports of a `SerialCore`."""
+    """Puts other Verilog in the core's place, such as a synthesised netlist.
+
+    `arguments` give Verilator the module iseled_core, with the ports of a `SerialCore`.
+    """
     shutil.copy(_HARNESS, folder)
-    flags = f"-fPIC -DCHAINS={config.chains} -DCLOCKED={config.clocked}"
+    flags = " ".join([*_flags(config), "-DVERILATED"])
     options = "--cc --exe -O3 --x-assign fast --x-initial fast -Wno-fatal -Wno-lint -Wno-style"
     _run(
         [
@@ -69,10 +77,11 @@ def compile_verilog(config: CoreConfig, arguments: Sequence[str], folder: Path) 
             *("-CFLAGS", flags, "-LDFLAGS", "-shared", _HARNESS.name, *arguments),
         ],
         folder,
+        verilator.environment(),
     )
     make = ["make", "-f", "Viseled_core.mk", f"-j{os.cpu_count() or 1}", "CXX=c++", "LINK=c++"]
     _build_runtime([*make, "OPT_GLOBAL=-O1", *_RUNTIME], folder)
-    _run([*make, "OPT_FAST=-O2"], folder)
+    _run([*make, "OPT_FAST=-O1"], folder, verilator.environment())
     return folder / _LIBRARY
 
 
@@ -87,7 +96,7 @@ def _build_runtime(command: Sequence[str], folder: Path) -> None:
             for name in _RUNTIME:
                 shutil.copy(store / name, folder)
         else:
-            _run(command, folder)
+            _run(command, folder, verilator.environment())
             for name in _RUNTIME:
                 _store(folder / name, store / name)
 
@@ -97,28 +106,41 @@ def _store(built: Path, target: Path) -> None:
     Path(shutil.copy(built, target.with_suffix(".partial"))).replace(target)
 
 
-def _fingerprint(config: CoreConfig) -> str:
-    sources = sorted(Path(iseled_gateware.__file__).parent.rglob("*.py"))
-    sources += [Path(line.__file__), Path(link_format.__file__), Path(__file__), _HARNESS]
-    digest = hashlib.sha256(repr((config, version("amaranth"), platform.machine())).encode())
+@functools.cache
+def _sources_digest() -> str:
+    """Of the code that a compiled core depends on."""
+    gateware = Path(iseled_gateware.__file__).parent
+    sources = [
+        path
+        for path in sorted(gateware.rglob("*.py"))
+        if path.relative_to(gateware).parts[0] not in ("master", "tools", "__init__.py")
+    ]
+    sources += [Path(line.__file__), Path(link_format.__file__)]
+    sources += [_HARNESS.with_name(f"{name}.py") for name in _TRANSLATOR]
+    digest = hashlib.sha256(_HARNESS.read_bytes())
     for source in sources:
         digest.update(source.read_bytes())
-    return digest.hexdigest()[:20]
+    return digest.hexdigest()
+
+
+def _fingerprint(config: CoreConfig) -> str:
+    key = repr((config, version("amaranth"), platform.machine(), _sources_digest()))
+    return hashlib.sha256(key.encode()).hexdigest()[:20]
 
 
 def library_for(config: CoreConfig, progress: Callable[[str], None] = lambda step: None) -> Path:
     library = cache.folder() / f"board-{config.chains}-{config.clocked}-{_fingerprint(config)}.so"
     if library.exists():
         return library
-    _require_tools()
-    # Make cannot build under a path with spaces, which a cache folder may have.
+    if not shutil.which("c++"):
+        raise ToolError(
+            "the virtual board needs a C++ compiler; install one, for example with: apt install g++"
+        )
     with (
         cache.locked(library.stem, storing="the virtual board"),
         tempfile.TemporaryDirectory() as temporary,
     ):
         if not library.exists():
             progress("Compiling the virtual board, once for this number of chains and strips")
-            folder = Path(temporary)
-            (folder / "core.v").write_text(convert(SerialCore(config), name="iseled_core"))
-            _store(compile_verilog(config, ["core.v"], folder), library)
+            _store(_compile_core(config, Path(temporary)), library)
     return library

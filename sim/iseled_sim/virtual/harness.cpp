@@ -8,7 +8,25 @@
 #include <queue>
 #include <vector>
 
+#ifdef VERILATED
 #include "Viseled_core.h"
+
+struct Context {
+    VerilatedContext context;
+};
+
+struct Core : Context, Viseled_core {
+    Core() : Viseled_core{&context} {}
+    void tick() {
+        clk = 0;
+        eval();
+        clk = 1;
+        eval();
+    }
+};
+#else
+#include "core.h"
+#endif
 
 namespace {
 
@@ -16,7 +34,7 @@ using Bits = unsigned __int128;
 using Cycle = int64_t;
 constexpr Cycle NEVER = INT64_MAX;
 
-// Verilator's type for a port depends on its width.
+// The type of a port depends on its width.
 template <typename Port> Bits get(const Port& port) {
     Bits bits = 0;
     std::memcpy(&bits, &port, sizeof port);
@@ -94,8 +112,7 @@ struct WireEvent {
 };
 
 struct Harness {
-    VerilatedContext context;
-    Viseled_core core{&context};
+    Core core;
     HostTransmitter transmitter;
     HostReceiver receiver;
     Wire wires[CHAINS];
@@ -161,10 +178,7 @@ struct Harness {
         }
         if (now >= transmitter.next) transmitter.step(now);
         core.rx = transmitter.level;
-        core.clk = 0;
-        core.eval();
-        core.clk = 1;
-        core.eval();
+        core.tick();
         now++;
         receiver.step(now, core.tx);
         if (get(core.pull_low) != core_low) core_low = get(core.pull_low), last_wire_change = now;

@@ -13,6 +13,7 @@ import serial
 
 import iseled
 from board_time import LENGTHS, Bench, noise
+from iseled.board import engine_of
 from iseled.link.format import Control, control, preamble
 from iseled_sim.virtual.bridge import LatencyTimer
 from iseled_sim.virtual.ports import LoopbackSocket
@@ -34,10 +35,10 @@ def test_it_serves_clients_in_turn_and_finishes_queued_work_at_a_signal(tmp_path
         for seed in range(3):
             board.show(frames := noise(40, 40, 40, 40, seed=seed))
         # Leaves as soon as the board has every packet, without waiting for the LEDs.
-        with (transport := board._engine.transport).access():
-            session = board._engine.session
-            transport.wait(lambda: not (board._engine._groups or session._in_flight))
-        transport.close()
+        engine = engine_of(board)
+        with engine.transport.access():
+            engine.transport.wait(lambda: not (engine.painter.waiting or engine.session._in_flight))
+        engine.transport.close()
     state = json.loads((tmp_path / "state.json").read_text())
     assert state == {"chains": frames, "clocked": [strip], "violations": []}
     wires = [row.split()[4] for row in (tmp_path / "wires.vcd").open() if row.startswith("$var")]
