@@ -10,9 +10,14 @@ from collections.abc import Collection, Iterator
 from typing import Any
 
 from .errors import FileError
+from .terminal import printable
 
 MAX_BYTES = 1 << 20
 _QUOTED_CHARACTERS = 60
+# tomllib's time and memory grow with the square of the number of parts in a dotted key.
+_ENDLESS_KEY = re.compile(
+    r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){32}"""
+)
 
 # UTF-32's marks come first, since one of them starts with UTF-16's.
 _MARKS = (
@@ -36,7 +41,16 @@ def encoding_of(start: bytes) -> str:
 def suggest(word: str, known: Collection[str]) -> str:
     """A remedy for a `word` that is not among the `known` ones."""
     close = difflib.get_close_matches(word, known, n=1)
-    return f"did you mean '{close[0]}'?" if close else f"use one of: {', '.join(known)}"
+    return printable(f"did you mean '{close[0]}'?" if close else f"use one of: {', '.join(known)}")
+
+
+def quoted(value: object) -> str:
+    """A value from a file, short enough for a message."""
+    try:
+        text = repr(value)
+    except (ValueError, RecursionError):  # thousands of digits, or of brackets
+        return "too large"
+    return text if len(text) <= _QUOTED_CHARACTERS else f"{text[:_QUOTED_CHARACTERS]}..."
 
 
 class Table:
@@ -55,7 +69,7 @@ class Table:
         return iter(self._content)
 
     def error(self, key: str, problem: str) -> FileError:
-        return FileError(f"{self._file}: '{self._path}{key}' {problem}")
+        return FileError(printable(f"{self._file}: '{self._path}{key}' {problem}"))
 
     def expect(self, *, required: Collection[str] = (), optional: Collection[str] = ()) -> None:
         known = [*required, *optional]
@@ -69,7 +83,7 @@ class Table:
     def _get(self, key: str, types: tuple[type, ...], description: str) -> Any:
         value = self._content.get(key)
         if value is not None and type(value) not in types:
-            raise self.error(key, f"is {value!r}; write {description}")
+            raise self.error(key, f"is {quoted(value)}; write {description}")
         return value
 
     def _bounded(
@@ -78,7 +92,7 @@ class Table:
         description = f"{kind} from {low} to {high}, without quotes"
         value = self._get(key, types, description)
         if value is not None and not low <= value <= high:
-            raise self.error(key, f"is {value!r}, which is out of range; write {description}")
+            raise self.error(key, f"is {quoted(value)}, which is out of range; write {description}")
         return value
 
     def integer(self, key: str, low: int, high: int) -> int | None:
@@ -109,7 +123,7 @@ class Table:
         for choice in choices:
             if choice.lower() == value.strip().lower():
                 return choice
-        raise self.error(key, f"is {value!r}; {suggest(value, choices)}")
+        raise self.error(key, f"is {quoted(value)}; {suggest(value, choices)}")
 
     def table(self, key: str) -> "Table":
         """The table under `key`, which is empty if absent."""
@@ -120,17 +134,22 @@ class Table:
         description = "a list of tables, each headed by its name in double square brackets"
         items = self._get(key, (list,), description) or []
         if not all(isinstance(item, dict) for item in items):
-            raise self.error(key, f"is {items!r}; write {description}")
+            raise self.error(key, f"is {quoted(items)}; write {description}")
         return [Table(self._file, f"{self._path}{key}[{n}].", item) for n, item in enumerate(items)]
 
 
 def _parse(name: str, text: str) -> dict[str, Any]:
     lines = re.split(r"\r\n?|\n", text)
+    for number, line in enumerate(lines, 1):
+        if not line.lstrip().startswith("#") and _ENDLESS_KEY.search(line):
+            raise FileError(
+                f"{name}: line {number} has a key of over 32 parts; is it the right file?"
+            )
     try:
         return tomllib.loads("\n".join(lines))
     except (ValueError, RecursionError) as error:
         remedy = "correct it there"
-        if place := re.search(r"at line (\d+), column (\d+)", str(error)):
+        if place := re.search(r"at line (\d+), column (\d+)(?=\)$)", str(error)):
             line = lines[int(place[1]) - 1]
             remedy = f"correct or remove the line {line.strip()[:_QUOTED_CHARACTERS]!r}"
             culprit = line[int(place[2]) - 1 :][:1]

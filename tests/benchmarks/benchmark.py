@@ -15,7 +15,7 @@ sys.path.append(str(Path(__file__).parents[1] / "helpers"))
 SIDE_BY_SIDE = {
     "serve_memory": "serving",
     **dict.fromkeys(["frame_rates", "empty_ports", "many_chains", "hx8k", "unequal"], "rates"),
-    **dict.fromkeys(["one_chain", "reading", "strip"], "rates"),
+    **dict.fromkeys(["fitted", "one_chain", "reading", "strip"], "rates"),
 }
 # These are in wall time, and each has the computer to itself.
 ALONE = {

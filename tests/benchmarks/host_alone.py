@@ -7,7 +7,7 @@ from board_time import SteppingTransport
 from iseled import Board
 from iseled.board import engine_of
 from iseled.engine.timing import Timing
-from iseled.protocol.profile import load_profile
+from iseled.profiles import load_profile
 from iseled_platforms.boards import BOARDS
 from rates import noise
 from results import Result

@@ -51,9 +51,9 @@ def play(bench, board, lengths, frames):
         assert picture is None or held == picture.tolist()
 
 
-def streamed_rate(name, lengths, *, baud, latency_ms, frames):
+def streamed_rate(name, lengths, *, baud, latency_ms, frames, pace="fixed"):
     bench = bench_of(name, lengths, latency_ms=latency_ms)
-    board = bench.connect(baud=baud)
+    board = bench.connect(baud=baud, pace=pace)
     assert board.scan() == lengths
     logs = bench.log_commands()
     play(bench, board, lengths, frames)
@@ -74,6 +74,17 @@ def many_chains():
         case = f"24 × 100, {baud // 10**6} Mbaud, {latency_ms} ms"
         options = {"baud": baud, "latency_ms": latency_ms, "frames": frames}
         yield share_of(case, streamed_rate("icebreaker", [100] * 24, **options), limit, percent)
+
+
+def fitted():
+    for chains, leds, baud, frames, limit in (
+        (1, 1000, 3_000_000, 5, 21_500),
+        (16, 100, 12_000_000, 30, 340_000),
+    ):
+        options = {"baud": baud, "latency_ms": 1, "frames": frames, "pace": "fitted"}
+        rate = streamed_rate("icebreaker", [leds] * chains, **options)
+        case = f"{chains} × {leds:,} nominal, fitted, {baud // 10**6} Mbaud, 1 ms"
+        yield Result(case, f"{rate:,.0f} px/s", f"{limit:,}", rate >= limit)
 
 
 def hx8k():

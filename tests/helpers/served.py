@@ -10,11 +10,11 @@ from click.testing import CliRunner
 
 from board_time import Bench
 from iseled.cli import main
+from iseled_sim.clocked import Strip
 from iseled_sim.virtual.ports import open_port
 from iseled_sim.virtual.server import serve
+from processes import PATIENCE_SECONDS
 
-# Only a failing test waits this long.
-PATIENCE_SECONDS = 120
 DARK = [0, 0, 0]
 
 
@@ -27,6 +27,11 @@ def eventually(probe, expected):
 
 def triples(channels):
     return [list(channels[first : first + 3]) for first in range(0, len(channels), 3)]
+
+
+def power_cycle(strip):
+    """The strips' model has no supply, so it is made anew."""
+    vars(strip).update(vars(Strip(len(strip.colours))))
 
 
 def run(*arguments, status=0, stdin=None):

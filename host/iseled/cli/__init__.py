@@ -5,9 +5,11 @@ from typing import Any
 
 import click
 
+from ..engine.pace import PACES
 from ..errors import IseledError, ToolError
-from ..link.format import BAUD_RATES, DEFAULT_BAUD
+from ..link.format import BAUD_RATES
 from ..protocol import line
+from ..terminal import printable, tolerate_any_encoding
 from .extras import entry_points, load_extra
 from .options import Options
 
@@ -20,10 +22,10 @@ _COMMANDS = {
     "wake": "light",
     "play": "play",
     "serve": "serve",
-    "temp": "protocol",
-    "commands": "protocol",
-    "send": "protocol",
-    "raw": "protocol",
+    "temp": "commands",
+    "commands": "commands",
+    "send": "commands",
+    "raw": "commands",
     "doctor": "doctor",
     "decode": "decode",
 }
@@ -60,11 +62,15 @@ class _Commands(click.Group):
                 command = _unavailable(cmd_name, error)
         return command
 
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        tolerate_any_encoding()
+        return super().main(*args, **kwargs)
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
         except IseledError as error:
-            raise click.ClickException(str(error)) from error
+            raise click.ClickException(printable(str(error), keep="\n")) from error
 
 
 @click.group(cls=_Commands, context_settings={"show_default": True})
@@ -76,13 +82,23 @@ class _Commands(click.Group):
     metavar="URL",
     help="A serial port, a pyserial URL, or 'sim'. By default the board is looked for.",
 )
-@click.option("--baud", type=click.Choice(sorted(BAUD_RATES)), default=DEFAULT_BAUD)
+@click.option(
+    "--baud",
+    type=click.Choice(sorted(BAUD_RATES)),
+    help="[default: 3000000, or 1000000 on an iCESugar]",
+)
 @click.option("--profile", metavar="FILE", help="Your own protocol profile, or 'simulation'.")
 @click.option(
     "--pause",
     type=float,
     default=line.DEFAULT_PAUSE_PERCENT,
     help="The pause after each command, in percent of its length.",
+)
+@click.option(
+    "--pace",
+    type=click.Choice(PACES),
+    default="fixed",
+    help="Send at a rate that suits every LED, or as fast as these LEDs are measured to allow.",
 )
 @click.option(
     "--max-leds",

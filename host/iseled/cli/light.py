@@ -9,22 +9,28 @@ import click
 from ..errors import InputError
 from ..pixels import as_colour, whole_number
 from ..rig import Rig
+from ..rig.connection import target
 from ..strip import Strip
-from .outputs import ALL, STRIP_COLOURS, STRIP_SETTINGS, STRIPS, Selection, selecting
+from .selection import ALL, STRIP_COLOURS, STRIP_SETTINGS, STRIPS, Selection, selecting
 
 
 @contextmanager
 def _lighting(selection: Selection) -> Iterator[Rig]:
     """Lets a command light what it can, and then fails if anything was amiss."""
-    with selection.open() as (rig, problems):
+    problems: list[str] = []
+    with selection.open(problems.append) as rig:
+        problems += rig.differences()
         yield rig
     if problems:
         raise click.ClickException("\n".join(problems))
 
 
 def _strips(rig: Rig) -> list[Strip]:
-    boards = {connection.name: connection.board for connection in rig.connections}
-    return [boards[output.board].clocked[output.index] for output in rig.layout.outputs]
+    return [
+        connection.board.clocked[segment.index]
+        for connection in rig.connections
+        for segment in connection.spans
+    ]
 
 
 @click.command()
@@ -35,6 +41,8 @@ def fill(selection: Selection, colour: str) -> None:
     rgb = as_colour(colour)
     with _lighting(selection) as rig:
         rig.fill(rgb)
+        for connection in rig.connections:
+            connection.rewrite()
 
 
 @click.command("set")
@@ -50,14 +58,22 @@ def set_led(selection: Selection, chain: int, led: int, colour: str, clocked: bo
         replace(selection, strips=(chain,)) if clocked else replace(selection, chains=(chain,))
     )
     with _lighting(selection) as rig:
-        output, *others = rig.layout.outputs
+        segment, *others = rig.layout.outputs
         if others:
-            raise InputError(f"both {output} and {others[0]} match; pick a board with --port")
-        whole_number(led, f"the LED of {output}", 0, output.leds - 1)
+            raise InputError(f"both {segment} and {others[0]} match; pick a board with --port")
+        whole_number(led, f"the LED of {segment}", 0, segment.leds - 1)
         # Corrected as if all LEDs had this colour, so that no run of calls exceeds the budget.
         corrected = rig.layout.correct(rig.layout.filled(rgb))[0]
-        position = output.leds - 1 - led if output.reverse else led
-        rig.connections[0].target(output).set(position, corrected)
+        position = segment.leds - 1 - led if segment.reverse else led
+        connection = next(each for each in rig.connections if each.name == segment.board)
+        target(connection.board, segment).set(position, corrected)
+        connection.rewrite()
+        if clocked and segment.leds > 1:
+            click.echo(
+                f"Warning: the other LEDs of {segment} are now dark, since a strip cannot be read "
+                "and is always sent whole; to light several, use play or the library",
+                err=True,
+            )
 
 
 @click.command()

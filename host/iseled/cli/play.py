@@ -1,45 +1,45 @@
 """`iseled play`."""
 
-import signal
 import time
 from collections.abc import Iterable
-from contextlib import suppress
 
 import click
 
-from ..rig import Rig
-from .outputs import ALL, Selection, selecting, warn
+from ..rig.supervisor import Supervisor
+from .console import Console
+from .options import check_option, refresh_option
+from .selection import ALL, Selection, selecting
 from .sources import Source, Timed, playing
+from .stopping import interruptible
 
 
-def show_in_time(rig: Rig, frames: Iterable[Timed]) -> None:
+def show_in_time(supervisor: Supervisor, frames: Iterable[Timed]) -> None:
     """Shows every frame. After a delay it goes on at the same rate, without rushing."""
     due = time.monotonic()
     for frame, seconds in frames:
         time.sleep(max(0, due - time.monotonic()))
-        rig.show(frame)
+        supervisor.show(frame, drop=False)
         due = max(due + seconds, time.monotonic())
 
 
 @click.command()
 @playing
+@refresh_option
+@check_option
 @selecting(ALL)
-def play(selection: Selection, source: Source) -> None:
+def play(selection: Selection, source: Source, refresh: float, check: float) -> None:
     """Play a pattern, an image or raw RGB.
 
     SOURCE is chase, rainbow or identify; a PNG, GIF, JPEG, WebP or BMP file; or - for standard
     input, with 3 bytes a pixel. The LEDs keep the last frame.
     """
-    with selection.open() as (rig, problems):
-        for problem in problems:
-            warn(problem)
+    with (
+        Console() as console,
+        selection.open(console.warn) as rig,
+        Supervisor(rig, console.warn, refresh=refresh, check=check) as supervisor,
+        interruptible(),
+    ):
         for line in source.legend(rig.layout):
-            click.echo(line)
-        # An exception, since a flag would not end a read of standard input.
-        before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-        try:
-            with suppress(KeyboardInterrupt):
-                show_in_time(rig, source.frames(rig.layout))
-        finally:
-            signal.signal(signal.SIGTERM, before)
-            rig.flush()
+            console.say(line)
+        show_in_time(supervisor, source.frames(rig.layout))
+        supervisor.finish()

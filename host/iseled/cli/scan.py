@@ -7,13 +7,14 @@ from typing import Any
 
 import click
 
+from ..board import engine_of
 from ..chain import Chain
 from ..errors import InputError
 from ..rig.connection import Connection, counted
 from ..rig.file import save_rig
-from ..rig.layout import ONLY_BOARD, Address, Layout, Segment
-from .options import Options, json_option, pass_options
-from .outputs import connection_for, is_faulty, load_layout, on_command_line, rig_option
+from ..rig.layout import ONLY_BOARD, BoardSettings, Layout, Segment
+from .options import Options, json_option, on_command_line, pass_options, rig_option
+from .selection import is_faulty
 
 
 def _entry(chain: Chain) -> dict[str, Any]:
@@ -33,7 +34,7 @@ def _problems(connection: Connection, layout: Layout | None) -> Iterator[str]:
     listed = []
     if layout:
         spans = layout.spans_on(connection.name)
-        listed = [output.index for output in spans if not output.clocked]
+        listed = [segment.index for segment in spans if not segment.clocked]
         connection.attach(spans)
         yield from connection.differences()
     for chain in connection.board.chains:
@@ -54,11 +55,12 @@ def _summary(layout: Layout) -> str:
     )
 
 
-def _typed_address(options: Options) -> Address:
+def _typed_settings(options: Options) -> BoardSettings:
     """A port that was searched for stays out of the file, as its name may change."""
-    return Address(
+    return BoardSettings(
         options.port if on_command_line("port") and options.port != "sim" else None,
         options.baud if on_command_line("baud") else None,
+        options.pace if on_command_line("pace") else None,
     )
 
 
@@ -76,24 +78,34 @@ def scan(options: Options, as_json: bool, reset: bool, save: Path | None, rig: s
     """Count the LEDs of every chain, and compare them with a rig file."""
     if save and rig:
         raise InputError("--save writes a new rig file and --rig checks one; give one of them")
-    layout = None if rig is None else load_layout(rig, options)
-    boards = layout.boards if layout else {ONLY_BOARD: Address()}
+    layout = None if rig is None else options.load_layout(rig)
+    connections = options.connections(layout)
     entries: list[dict[str, Any]] = []
+    paces: list[dict[str, Any]] = []
+    lines: list[str] = []
     problems: list[str] = []
-    for name, address in boards.items():
-        with connection_for(name, address, options) as connection:
+    for connection in connections:
+        with connection:
+            connection.open()
             counts, strips = connection.board.scan(reset=reset), len(connection.board.clocked)
-            label = {"board": name} if len(boards) > 1 else {}
-            entries += [label | _entry(chain) for chain in connection.board.chains]
+            label = {"board": connection.name} if len(connections) > 1 else {}
+            found = [label | _entry(chain) for chain in connection.board.chains]
+            entries += found
+            lines += map(_line, found)
+            if (pace := engine_of(connection.board).pace).fitted:
+                paces.append(label | pace.report())
+                lines.append(f"the pace of {connection} is {pace}" if label else f"pace: {pace}")
             problems += _problems(connection, layout)
     if as_json:
-        click.echo(json.dumps({"chains": entries}))
+        click.echo(json.dumps({"chains": entries} | ({"paces": paces} if paces else {})))
     else:
-        click.echo("\n".join([*map(_line, entries), *([_summary(layout)] if layout else [])]))
+        click.echo("\n".join([*lines, _summary(layout)] if layout else lines))
+    if save and not problems and not any(counts):
+        problems.append("no chain has any LEDs; check their wiring and power")
     if problems and save:
         problems.append(f"{save} was not written; mend that, and scan again")
     if problems:
         raise click.ClickException("\n".join(problems))
     if save:
-        save_rig(save, _typed_address(options), counts, strips)
+        save_rig(save, _typed_settings(options), counts, strips)
         click.echo(f"Saved {save}.", err=True)

@@ -4,16 +4,14 @@ import enum
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 
-from .. import tomlfile
 from ..errors import CommandRefused, InputError
 from ..pixels import whole_number
+from ..tomlfile import suggest
 
 FORMAT_VERSION = 1
 MULTICAST_GROUPS = 16
 
-_BUILT_IN = Path(__file__).with_name("profiles")
 _SUPPLY = "give its instruction in a profile of your own (docs/profiles.md) and pass --profile"
 
 
@@ -49,7 +47,7 @@ class Command:
         data = self.data
         for name, value in values.items():
             if name not in self.fields:
-                remedy = tomlfile.suggest(name, self.fields) if self.fields else "it takes none"
+                remedy = suggest(name, self.fields) if self.fields else "it takes none"
                 raise InputError(f"{self.name} has no field '{name}'; {remedy}")
             high, low = self.fields[name]
             ones = (1 << high - low + 1) - 1
@@ -74,7 +72,7 @@ class Profile:
         """The command, if it may go to a board that is `virtual` or real."""
         command = self.commands.get(name.lower())
         if command is None:
-            remedy = tomlfile.suggest(name.lower(), self.commands)
+            remedy = suggest(name.lower(), self.commands)
             raise CommandRefused(f"the profile has no command '{name}'; {remedy}")
         _require(command.name, command.evidence, virtual)
         return command
@@ -100,62 +98,7 @@ def _require(name: str, evidence: Evidence, virtual: bool) -> None:
 
 
 def load_profile(source: str | os.PathLike[str] | None = None) -> Profile:
-    """The standard profile, overlaid with `source`: a file, or the name "simulation"."""
-    standard = _overlay(Profile({}), _BUILT_IN / "standard.toml")
-    if source is None or source == "standard":
-        return standard
-    return _overlay(standard, _BUILT_IN / "simulation.toml" if source == "simulation" else source)
+    """Until its users import it from `iseled.profiles`."""
+    from ..profiles import load_profile
 
-
-def _overlay(base: Profile, path: str | os.PathLike[str]) -> Profile:
-    top = tomlfile.read(path, version=FORMAT_VERSION)
-    top.expect(optional=["version", "commands", "multicast"])
-    tables = top.table("commands")
-    commands = {name: _read_command(name, tables.table(name), base) for name in tables}
-    multicast = base.multicast_evidence, base.first_multicast_address
-    if "multicast" in top:
-        table = top.table("multicast")
-        table.expect(required=["first_address"], optional=["evidence"])
-        address = table.integer("first_address", 1, 0x1000 - MULTICAST_GROUPS)
-        multicast = _read_evidence(table), address or 0
-    return Profile({**base.commands, **commands}, *multicast)
-
-
-def _read_evidence(table: tomlfile.Table) -> Evidence:
-    return Evidence(table.choice("evidence", [grade.value for grade in Evidence]) or Evidence.USER)
-
-
-def _read_command(name: str, table: tomlfile.Table, base: Profile) -> Command:
-    table.expect(optional=["evidence", "kind", "instruction", "data", "fields"])
-    evidence = _read_evidence(table)
-    instruction = table.integer("instruction", 0, 0xF)
-    if instruction is None and evidence != Evidence.UNKNOWN:
-        raise table.error("instruction", "is missing; add it, from 0x0 to 0xF")
-    known = base.commands.get(name)
-    kind = table.choice("kind", [kind.value for kind in Kind])
-    if known and kind and kind != known.kind:
-        raise table.error("kind", f"is '{kind}', but {name} is of kind '{known.kind}'; remove it")
-    if known is None and kind is None:
-        raise table.error("kind", f"is missing; add one of: {', '.join(Kind)}")
-    fields = _read_fields(table.table("fields"))
-    return Command(
-        name=name,
-        evidence=evidence,
-        kind=known.kind if known else Kind(str(kind)),
-        instruction=instruction,
-        data=table.integer("data", 0, 0xFFFFFF) or 0,
-        fields=known.fields if known and "fields" not in table else fields,
-    )
-
-
-def _read_fields(table: tomlfile.Table) -> dict[str, tuple[int, int]]:
-    fields: dict[str, tuple[int, int]] = {}
-    for name in table:
-        bits = table.array(name) or []
-        if [type(bit) for bit in bits] != [int, int] or not 23 >= bits[0] >= bits[1] >= 0:
-            raise table.error(name, f"is {bits!r}; write [highest bit, lowest bit], within 23 to 0")
-        for other, (high, low) in fields.items():
-            if bits[0] >= low and bits[1] <= high:
-                raise table.error(name, f"overlaps '{other}'; give each field its own bits")
-        fields[name] = (bits[0], bits[1])
-    return fields
+    return load_profile(source)

@@ -1,43 +1,67 @@
-"""One board of a rig, which outlasts its connection."""
+"""One board of a rig. It keeps the board's picture while the board is unplugged."""
 
 import threading
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, ExitStack, suppress
+from typing import Any
 
-from ..board import Board
+import numpy as np
+
+from ..board import Board, engine_of
 from ..chain import Chain
 from ..errors import BoardLost, Fault, InputError, LinkError
 from ..pixels import PixelArray
 from ..strip import Strip
+from ..terminal import printable
 from .layout import Segment
+
+_NO_PIXELS = np.zeros((0, 3), np.uint8)
 
 
 def counted(leds: int) -> str:
     return {0: "no LEDs", 1: "1 LED"}.get(leds, f"{leds} LEDs")
 
 
+def target(board: Board, segment: Segment) -> Chain | Strip:
+    outputs = board.clocked if segment.clocked else board.chains
+    if segment.index >= len(outputs):
+        flag = "--clocked" if segment.clocked else "--chains"
+        raise InputError(
+            f"there is no {segment}, since the board was built with {flag} {len(outputs)}; "
+            "count from 0, or build it with more"
+        )
+    return outputs[segment.index]
+
+
 class Connection:
+    """`open` and `attach` may come in either order. Leaving it as a context flushes the board."""
+
     def __init__(self, name: str, connect: Callable[[], AbstractContextManager[Board]]) -> None:
         self.name = name
+        #: Where each of this board's segments lies in the rig's frame.
+        self.spans: Mapping[Segment, slice] = {}
+        #: In a rig that was found by scanning, the chains that had no LEDs. Else None.
+        self.vacant: list[int] | None = None
         self._connect = connect
-        self._connection = ExitStack()
+        self._opened = ExitStack()
         self._board: Board | None = None
-        self._spans: Mapping[Segment, slice] = {}
-        # Guards the frame and the lengths, so that a repaint never overtakes a newer frame.
+        # So that the picture which a returning board gets never overtakes a newer one.
         self._lock = threading.RLock()
         self._frame: PixelArray | None = None
-        self._lengths: dict[Segment, int] = {}
 
     def __str__(self) -> str:
-        return f"board '{self.name}'" if self.name else "the board"
+        return f"board '{printable(self.name)}'" if self.name else "the board"
 
     def __enter__(self) -> "Connection":
-        self.open()
         return self
 
-    def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
+    def __exit__(self, *details: Any) -> None:
         self._board = None
-        self._connection.__exit__(kind, *details)  # type: ignore[arg-type]
+        self._opened.__exit__(*details)
+
+    @property
+    def is_open(self) -> bool:
+        return self._board is not None
 
     @property
     def board(self) -> Board:
@@ -46,104 +70,100 @@ class Connection:
             raise BoardLost(f"{self} is not connected; plug it in and open the rig again")
         return board
 
+    @property
+    def chains(self) -> list[Segment]:
+        return [segment for segment in self.spans if not segment.clocked]
+
     def open(self) -> None:
-        self._board = self._connection.enter_context(self._connect())
+        """Connects, and shows the newest frame if there is one."""
+        with ExitStack() as stack:
+            board = stack.enter_context(self._connect())
+            # Before `show` can see the board, since it would wait for the count.
+            self._set_up(board)
+            self._opened = stack.pop_all()
+        with self._lock:
+            self._board = board
+            if self._frame is not None:
+                self.show(self._frame, drop=True)
 
     def drop(self) -> None:
         """Lets go of a board that has failed."""
-        with self._lock:
-            self._board, self._lengths = None, {}
+        self._board = None
         with suppress(LinkError):
-            self._connection.close()
-
-    def reopen(self) -> None:
-        """Connects again, and restores the picture."""
-        self.open()
-        self.attach(self._spans)
-
-    def _require(self, output: Segment) -> None:
-        count = len(self.board.clocked if output.clocked else self.board.chains)
-        if output.index >= count:
-            flag = "--clocked" if output.clocked else "--chains"
-            raise InputError(
-                f"there is no {output}, since the board was built with {flag} {count}; "
-                "count from 0, or build it with more"
-            )
-
-    def target(self, output: Segment) -> Chain | Strip:
-        self._require(output)
-        return (self.board.clocked if output.clocked else self.board.chains)[output.index]
+            self._opened.close()
 
     def attach(self, spans: Mapping[Segment, slice]) -> None:
-        """Takes on these outputs: sets the strips up and counts the chains not yet counted."""
-        self._spans = spans
-        unscanned = []
-        for output in spans:
-            self._require(output)
-            if output.clocked:
-                self._configure(output)
-            elif self.board.chains[output.index].leds is None:
-                unscanned.append(output.index)
-        if unscanned:
-            self.board.scan(chains=unscanned)
-        self._note_lengths()
+        self.spans = spans
+        if self._board:
+            self._set_up(self._board)
 
-    def _configure(self, output: Segment) -> None:
-        try:
-            self.board.clocked[output.index].configure(
-                leds=output.leds,
-                part=output.part,
-                order=output.order,
-                clock_hz=output.clock_hz,
-                dim=output.dim,
-            )
-        except InputError as error:
-            raise InputError(f"{output}: {error}") from error
+    def _set_up(self, board: Board) -> None:
+        """Configures the strips, and counts the chains that are not yet counted."""
+        uncounted = []
+        for segment in self.spans:
+            output = target(board, segment)
+            if isinstance(output, Strip):
+                _configure(output, segment)
+                continue
+            engine_of(board).chain(segment.index).expected_leds = segment.leds
+            if output.leds is None:
+                uncounted.append(segment.index)
+        if uncounted:
+            board.scan(chains=uncounted)
 
     def check(self) -> None:
-        """Counts the chains again, which also revives those that lost power."""
-        self.board.scan(chains=[output.index for output in self._spans if not output.clocked])
-        self._note_lengths()
+        """Counts the chains again, and revives the LEDs that lost power."""
+        engine = engine_of(self.board)
+        checks = [engine.start_check(each.index, restart_short=True) for each in self.chains]
+        with engine.transport.access():
+            engine.transport.wait(lambda: all(check.ended for check in checks))
 
-    def restart_short_chains(self) -> None:
-        """The LED before a break takes itself for the last one, until it is reset."""
-        short = [output.index for output, leds in self._lengths.items() if 0 < leds < output.leds]
-        if short:
-            self.board.scan(chains=short, reset=True)
-            self._note_lengths(repaint=True)
-
-    def _note_lengths(self, *, repaint: bool = False) -> None:
-        lengths = {output: self.target(output).leds or 0 for output in self._spans}
-        with self._lock:
-            changed, self._lengths = lengths != self._lengths, lengths
-            if (changed or repaint) and self._frame is not None:
-                self.show(self._frame, drop=True)
+    def difference(self, segment: Segment) -> str | None:
+        """How a chain, when last counted, was not as expected."""
+        chain = self.board.chains[segment.index]
+        leds, fault = chain.leds or 0, chain.fault
+        if leds == segment.leds:
+            return None
+        if fault and fault.fault != Fault.EMPTY:
+            return f"{self}, {fault}" if self.name else str(fault)
+        remedy = (
+            "correct the rig file" if self.vacant is None else "start again to take it as it is"
+        )
+        if leds < segment.leds:
+            remedy = f"check its wiring and power, then run scan --reset, or {remedy}"
+        return f"{segment} has {counted(leds)}, not {segment.leds}; {remedy}"
 
     def differences(self) -> list[str]:
-        found = []
-        for output, leds in self._lengths.items():
-            if leds == output.leds:
-                continue
-            fault = self.board.chains[output.index].fault
-            if fault and fault.fault != Fault.EMPTY:
-                found.append(f"{self}, {fault}" if self.name else str(fault))
-            else:
-                remedy = "correct the rig file"
-                if leds < output.leds:
-                    remedy = f"check its wiring and power, then run scan --reset, or {remedy}"
-                found.append(f"{output} has {counted(leds)}, not {output.leds}; {remedy}")
-        return found
+        return list(filter(None, map(self.difference, self.chains))) if self.is_open else []
 
     def show(self, frame: PixelArray, *, drop: bool) -> None:
-        """Sends this board's part of the rig's frame, as far as there are LEDs for it."""
+        """Queues this board's part of the rig's frame."""
         with self._lock:
             self._frame = frame
-            board = self.board
-            chains: list[PixelArray | None] = [None] * len(board.chains)
-            strips: list[PixelArray | None] = [None] * len(board.clocked)
-            for output, span in self._spans.items():
-                # Not `_lengths`, which lags while a check waits for another, dead chain.
-                if leds := self.target(output).leds:
-                    pixels = frame[span][:: -1 if output.reverse else 1]
-                    (strips if output.clocked else chains)[output.index] = pixels[:leds]
-            board.show(chains, clocked=strips, drop=drop)
+            self._send(frame, drop=drop)
+
+    def rewrite(self) -> None:
+        """Writes every LED that has been given a colour once more, in case a command was lost."""
+        self._send(_NO_PIXELS, full=True)
+
+    def _send(self, frame: PixelArray, *, drop: bool = False, full: bool = False) -> None:
+        board = self.board
+        chains: list[PixelArray | None] = [None] * len(board.chains)
+        strips: list[PixelArray | None] = [None] * len(board.clocked)
+        for segment, span in self.spans.items():
+            pixels = frame[span][::-1] if segment.reverse else frame[span]
+            (strips if segment.clocked else chains)[segment.index] = pixels
+        board.show(chains, clocked=strips, drop=drop, full=full)
+
+
+def _configure(strip: Strip, segment: Segment) -> None:
+    try:
+        strip.configure(
+            leds=segment.leds,
+            part=segment.part,
+            order=segment.order,
+            clock_hz=segment.clock_hz,
+            dim=segment.dim,
+        )
+    except InputError as error:
+        raise InputError(f"{segment}: {error}") from error

@@ -8,6 +8,7 @@ from pathlib import Path
 import tomli_w
 
 from .. import strip, tomlfile
+from ..engine.pace import PACES
 from ..errors import FileError, InputError
 from ..link.format import BAUD_RATES, MAX_LANES
 from ..protocol import line, parts
@@ -18,7 +19,7 @@ from .layout import (
     MAX_BOARDS,
     MAX_PIXELS,
     ONLY_BOARD,
-    Address,
+    BoardSettings,
     Layout,
     Segment,
 )
@@ -26,7 +27,7 @@ from .layout import (
 FORMAT_VERSION = 1
 COLOUR_ORDERS = ["".join(order) for order in permutations("rgb")]
 
-_RIG_KEYS = ["gamma", "brightness", "budget_ma"]
+_RIG_KEYS = ["gamma", "brightness", "budget_ma", "pace"]
 _STRIP_KEYS = ["order", "clock_hz", "dim"]
 
 
@@ -36,10 +37,10 @@ def read_rig(path: str | os.PathLike[str]) -> Layout:
     boards = _read_boards(top)
     outputs: dict[str, Segment] = {}
     for table in top.tables("outputs"):
-        output = _read_output(table, boards)
-        if outputs.setdefault(str(output), output) is not output:
-            key = "clocked" if output.clocked else "chain"
-            raise table.error(key, f"names {output} a second time; list each output once")
+        segment = _read_segment(table, boards)
+        if outputs.setdefault(str(segment), segment) is not segment:
+            key = "clocked" if segment.clocked else "chain"
+            raise table.error(key, f"names {segment} a second time; list each output once")
     if not outputs:
         raise top.error("outputs", "is missing; add an [[outputs]] table for each chain or strip")
     brightness = top.number("brightness", 0, 1)
@@ -55,30 +56,30 @@ def read_rig(path: str | os.PathLike[str]) -> Layout:
         raise FileError(f"{os.fspath(path)}: {error}") from error
 
 
-def _read_boards(top: tomlfile.Table) -> dict[str, Address]:
+def _read_boards(top: tomlfile.Table) -> dict[str, BoardSettings]:
     tables = top.table("boards")
-    names = list(tables)
+    names, pace = list(tables), top.choice("pace", PACES)
     if len(names) > MAX_BOARDS:
         raise top.error("boards", f"has over {MAX_BOARDS} entries, the limit; split the rig")
-    boards: dict[str, Address] = {}
+    boards: dict[str, BoardSettings] = {}
     for name in names:
         table = tables.table(name)
-        table.expect(optional=["port", "baud"])
+        table.expect(optional=["port", "baud", "pace"])
         port = (table.string("port") or "").strip() or None
         if port is None and len(names) > 1:
             raise table.error("port", "is missing; with several boards, give each its port")
-        for other, address in boards.items():
-            if port == address.port != "sim":
+        for other, settings in boards.items():
+            if port == settings.port != "sim":
                 raise table.error("port", f"is also that of '{other}'; give each board its own")
         baud = table.integer("baud", min(BAUD_RATES), max(BAUD_RATES))
         if baud is not None and baud not in BAUD_RATES:
             rates = ", ".join(map(str, sorted(BAUD_RATES)))
             raise table.error("baud", f"is {baud}; use one of: {rates}")
-        boards[name] = Address(port, baud)
-    return boards or {ONLY_BOARD: Address()}
+        boards[name] = BoardSettings(port, baud, table.choice("pace", PACES) or pace)
+    return boards or {ONLY_BOARD: BoardSettings(pace=pace)}
 
 
-def _read_output(table: tomlfile.Table, boards: Mapping[str, Address]) -> Segment:
+def _read_segment(table: tomlfile.Table, boards: Mapping[str, BoardSettings]) -> Segment:
     for key in _RIG_KEYS:
         if key in table:  # as happens to a line added at the end of the file
             raise table.error(key, "belongs above the first table; move it there")
@@ -108,10 +109,9 @@ def _read_output(table: tomlfile.Table, boards: Mapping[str, Address]) -> Segmen
     )
 
 
-def save_rig(path: Path, address: Address, counts: Sequence[int], strips: int) -> None:
+def save_rig(path: Path, board: BoardSettings, counts: Sequence[int], strips: int) -> None:
     """Writes the rig of one scanned board, unless that would replace other content."""
-    settings = {key: value for key, value in vars(address).items() if value is not None}
-    sections = [f"version = {FORMAT_VERSION}\n", f"[boards.main]\n{tomli_w.dumps(settings)}"]
+    sections = [f"version = {FORMAT_VERSION}\n", f"[boards.main]\n{tomli_w.dumps(board.stated)}"]
     sections += [
         f"[[outputs]]\nchain = {index}\nleds = {leds}\n"
         for index, leds in enumerate(counts)

@@ -4,12 +4,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
 from ..pixels import PixelArray
 from ..protocol import parts
+from ..terminal import printable
 
 MAX_BOARDS = 64
 MAX_PIXELS = 250_000
@@ -22,16 +24,21 @@ ONLY_BOARD = ""
 
 
 @dataclass(frozen=True)
-class Address:
-    """How to reach a board. None leaves it to the caller, or to the search."""
+class BoardSettings:
+    """Arguments of `connect`. None leaves it to the caller, or to the search."""
 
     port: str | None = None
     baud: int | None = None
+    pace: str | None = None
+
+    @property
+    def stated(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if value is not None}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Segment:
-    """An ISELED chain, or a clocked strip."""
+    """The part of a rig that one output shows: an ISELED chain, or a clocked strip."""
 
     board: str = ONLY_BOARD
     clocked: bool = False
@@ -45,7 +52,7 @@ class Segment:
 
     def __str__(self) -> str:
         name = f"{'clocked strip' if self.clocked else 'chain'} {self.index}"
-        return f"{name} of board '{self.board}'" if self.board else name
+        return f"{name} of board '{printable(self.board)}'" if self.board else name
 
     def draw(self, *, maximum: bool) -> parts.Draw:
         if self.clocked:
@@ -56,7 +63,7 @@ class Segment:
 
 @dataclass(frozen=True, kw_only=True)
 class Layout:
-    boards: Mapping[str, Address]
+    boards: Mapping[str, BoardSettings]
     outputs: tuple[Segment, ...]
     gamma: float = 1
     brightness: float = 1
@@ -72,34 +79,35 @@ class Layout:
 
     @cached_property
     def pixels(self) -> int:
-        return sum(output.leds for output in self.outputs)
+        return sum(segment.leds for segment in self.outputs)
 
     @cached_property
     def spans(self) -> dict[Segment, slice]:
         """Where each output lies in a frame."""
-        ends = accumulate(output.leds for output in self.outputs)
+        ends = accumulate(segment.leds for segment in self.outputs)
         return {
-            output: slice(end - output.leds, end)
-            for output, end in zip(self.outputs, ends, strict=True)
+            segment: slice(end - segment.leds, end)
+            for segment, end in zip(self.outputs, ends, strict=True)
         }
 
     def spans_on(self, board: str) -> dict[Segment, slice]:
-        return {output: span for output, span in self.spans.items() if output.board == board}
+        return {segment: span for segment, span in self.spans.items() if segment.board == board}
 
     @cached_property
-    def _levels(self) -> PixelArray:
+    def _levels(self) -> bytes:
         levels = 255 * self.brightness * (np.arange(256) / 255) ** self.gamma
-        return np.asarray(levels.round(), np.uint8)
+        return np.asarray(levels.round(), np.uint8).tobytes()
 
     def _loads(self, *, maximum: bool) -> parts.Loads:
-        return [(span, output.draw(maximum=maximum)) for output, span in self.spans.items()]
+        return [(span, segment.draw(maximum=maximum)) for segment, span in self.spans.items()]
 
     def filled(self, colour: PixelArray | int) -> PixelArray:
         return np.full((self.pixels, 3), colour, np.uint8)
 
     def correct(self, frame: PixelArray) -> PixelArray:
         """A new frame, after gamma, brightness and the budget."""
-        frame = self._levels[frame]
+        # Several times faster than indexing an array of levels.
+        frame = np.frombuffer(frame.tobytes().translate(self._levels), np.uint8).reshape(-1, 3)
         if self.budget_ma is None:
             return frame
         return parts.within_budget(frame, self._loads(maximum=True), self.budget_ma)
@@ -112,7 +120,7 @@ class Layout:
         outputs = tuple(filter(wanted, self.outputs))
         if outputs == self.outputs:
             return self
-        boards = {output.board: self.boards[output.board] for output in outputs}
+        boards = {segment.board: self.boards[segment.board] for segment in outputs}
         part = replace(self, boards=boards, outputs=outputs, budget_ma=None)
         if self.budget_ma is None:
             return part

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from ..board import connect
-from ..errors import InputError, IseledError
+from ..errors import InputError, IseledError, LinkError
 from ..pixels import Colour, PixelArray, Pixels, as_colour, as_pixels
 from .connection import Connection
 from .file import read_rig
@@ -40,7 +40,8 @@ class Rig:
             except IseledError as error:
                 errors.append(error)
         if errors:
-            raise errors[0]
+            # A caller may put up with a lost board, and must not miss another error for it.
+            raise min(errors, key=lambda error: isinstance(error, LinkError))
 
     def show(self, pixels: Pixels, *, drop: bool = False) -> None:
         """Queues a frame. With `drop`, it replaces one that still waits, and never blocks."""
@@ -68,19 +69,20 @@ class Rig:
 
 
 @contextmanager
-def open_rig(path: str | os.PathLike[str], **options: Any) -> Iterator[Rig]:
+def open_rig(path: str | os.PathLike[str], *, refresh: float = 0, **options: Any) -> Iterator[Rig]:
     """Connects to the boards of a rig file, and logs a warning for each difference from it.
 
-    `options` are those of `connect`, and count where the file is silent. Leaving flushes.
+    With `refresh`, every LED is written again once in that many seconds. `options` are those of
+    `connect`, and count where the file is silent. Leaving flushes.
     """
     layout = read_rig(path)
     with ExitStack() as stack:
-        connections = []
-        for name, address in layout.boards.items():
-            stated = {key: value for key, value in vars(address).items() if value is not None}
-            connections.append(
-                stack.enter_context(Connection(name, partial(connect, **options | stated)))
-            )
+        connections = [
+            Connection(name, partial(connect, refresh=refresh, **options | board.stated))
+            for name, board in layout.boards.items()
+        ]
+        for connection in connections:
+            stack.enter_context(connection).open()
         rig = Rig(layout, connections)
         for difference in rig.differences():
             logging.getLogger("iseled").warning("%s: %s", os.fspath(path), difference)

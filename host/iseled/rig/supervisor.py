@@ -1,20 +1,22 @@
-"""Keeps a rig lit while boards and chains come and go."""
+"""Keeps a rig lit while boards and chains come and go. `serve` and `play` both use it."""
 
-import itertools
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import astuple, dataclass
 
+from ..board import engine_of
 from ..errors import IseledError, LinkError
 from ..pixels import Pixels
+from .checks import ChainChecks
 from .connection import Connection
 from .rig import Rig
 
+REFRESH_SECONDS = 1.0
 CHECK_SECONDS = 3.0
-# Rarely, since the chain blinks.
-CHECKS_PER_RESTART = 10
 RECONNECT_SECONDS = 0.5
+_STEP_SECONDS = 0.1
 
 
 @dataclass(frozen=True)
@@ -25,37 +27,143 @@ class Health:
     dropped_frames: int
 
 
-class Supervisor:
-    """A thread for each board checks its chains, and connects again when it is lost."""
+class Waiting:
+    """Says why a board is not there, once for each reason."""
 
-    def __init__(self, rig: Rig, report: Callable[[str], None]) -> None:
-        self._rig = rig
+    def __init__(self, board: object, report: Callable[[str], None]) -> None:
+        self._board = board
         self._report = report
-        self._stop = threading.Event()
-        self._threads = [
-            threading.Thread(target=self._keep, args=(connection,), daemon=True)
+        self._reasons: set[str] = set()
+
+    def because(self, error: Exception) -> None:
+        if str(error) not in self._reasons:
+            self._reasons.add(str(error))
+            self._report(f"waiting for {self._board}: {error}")
+
+
+class BoardWatch:
+    """Has one board refreshed and its chains checked, and connects again when it is lost."""
+
+    def __init__(
+        self, connection: Connection, report: Callable[[str], None], *, refresh: float, check: float
+    ) -> None:
+        self.connection = connection
+        self._report = report
+        self._refresh, self._check = refresh, check
+        self._checks: ChainChecks | None = None
+        self._waiting = Waiting(connection, report)
+        self._reconnect_at = 0.0
+        self._was_lost = False
+
+    def step(self, now: float) -> None:
+        """It waits only while it connects."""
+        if not self.connection.is_open and not self._reconnect(now):
+            return
+        try:
+            engine = engine_of(self.connection.board)
+            engine.transport.check()
+            if self._checks is None:
+                engine.set_refresh(self._refresh)
+                self._checks = ChainChecks(
+                    self.connection, self._report, period=self._check, now=now
+                )
+            self._checks.step(now)
+        except LinkError as error:
+            self._lose(error)
+
+    def finish(self, *, check: bool) -> bool:
+        """Whether the last frame has left the pins. No refresh follows, so it is written twice."""
+        if self._checks:
+            try:
+                if check:
+                    self._checks.check_all()
+                if self._refresh:
+                    self.connection.rewrite()
+                self.connection.board.flush()
+            except LinkError as error:
+                self._lose(error)
+        return self.connection.is_open
+
+    def _lose(self, error: LinkError) -> None:
+        self._report(f"{self.connection} is lost, and will be taken up when it is back ({error})")
+        self._checks, self._waiting = None, Waiting(self.connection, self._report)
+        self._was_lost = True
+        self.connection.drop()
+
+    def _reconnect(self, now: float) -> bool:
+        if now < self._reconnect_at:
+            return False
+        self._reconnect_at = now + RECONNECT_SECONDS
+        try:
+            self.connection.open()
+        except IseledError as error:
+            self.connection.drop()
+            self._waiting.because(error)
+            return False
+        self._report(f"{self.connection} is {'back' if self._was_lost else 'there'}")
+        return True
+
+
+class Supervisor:
+    """Watches each board from a thread of its own. `refresh` and `check` are periods, or 0."""
+
+    def __init__(
+        self,
+        rig: Rig,
+        report: Callable[[str], None],
+        *,
+        refresh: float = REFRESH_SECONDS,
+        check: float = CHECK_SECONDS,
+    ) -> None:
+        self._rig = rig
+        self._watches = [
+            BoardWatch(connection, report, refresh=refresh, check=check)
             for connection in rig.connections
         ]
+        self._threads = [
+            threading.Thread(target=self._run, args=(watch,), daemon=True)
+            for watch in self._watches
+        ]
+        self._stopping = threading.Event()
+        self._finishing = False
+        self._finished = threading.Semaphore(0)
 
     def __enter__(self) -> "Supervisor":
-        for thread in self._threads:
+        for watch, thread in zip(self._watches, self._threads, strict=True):
+            if watch.connection.is_open:
+                watch.step(time.monotonic())
             thread.start()
         return self
 
     def __exit__(self, *details: object) -> None:
-        self._stop.set()
+        """The boards that are there get the last frame."""
+        self._stopping.set()
         for thread in self._threads:
             thread.join()
-        for connection in self._rig.connections:
-            try:
-                connection.board.flush()
-            except LinkError:
-                connection.drop()
 
-    def show(self, pixels: Pixels) -> None:
-        # The threads report what has failed, and paint this frame once it is mended.
-        with suppress(IseledError):
-            self._rig.show(pixels, drop=True)
+    def finish(self) -> None:
+        """Checks the chains a last time, and waits until every board has had the last frame."""
+        self._finishing = True
+        for _ in self._threads:
+            # In steps, since Windows lets no Ctrl-C end an endless wait.
+            while not self._finished.acquire(timeout=_STEP_SECONDS):
+                pass
+
+    def _run(self, watch: BoardWatch) -> None:
+        try:
+            while not self._stopping.is_set():
+                watch.step(time.monotonic())
+                if self._finishing and watch.finish(check=True):
+                    return
+                self._stopping.wait(_STEP_SECONDS)
+            watch.finish(check=False)
+        finally:
+            self._finished.release()
+
+    def show(self, pixels: Pixels, *, drop: bool) -> None:
+        # A board that has failed is reported by its thread, and gets this frame when it is back.
+        with suppress(LinkError):
+            self._rig.show(pixels, drop=drop)
 
     def health(self) -> Health:
         missing = errors = dropped = 0
@@ -67,42 +175,6 @@ class Supervisor:
                 continue
             errors += sum(astuple(counters.link))
             errors += sum(sum(astuple(chain)) - chain.dropped_frames for chain in counters.chains)
-            dropped = max([dropped, *(chain.dropped_frames for chain in counters.chains)])
+            for output in (*counters.chains, *counters.clocked):
+                dropped = max(dropped, output.dropped_frames)
         return Health(missing, errors, dropped)
-
-    def _keep(self, connection: Connection) -> None:
-        known = connection.differences()
-        checks = itertools.count(1)
-        while not self._stop.wait(CHECK_SECONDS):
-            try:
-                connection.check()
-                if next(checks) % CHECKS_PER_RESTART == 0:
-                    connection.restart_short_chains()
-                differences = connection.differences()
-            except LinkError as error:
-                self._report(
-                    f"{connection} is lost, and will be taken up when it is back ({error})"
-                )
-                self._reconnect(connection)
-                continue
-            if differences != known:
-                for sentence in differences or [
-                    f"the chains of {connection} are as expected again"
-                ]:
-                    self._report(sentence)
-                known = differences
-
-    def _reconnect(self, connection: Connection) -> None:
-        reasons = set()
-        connection.drop()
-        while not self._stop.wait(RECONNECT_SECONDS):
-            try:
-                connection.reopen()
-            except IseledError as error:
-                connection.drop()
-                if str(error) not in reasons:
-                    reasons.add(str(error))
-                    self._report(f"still waiting for {connection}: {error}")
-            else:
-                self._report(f"{connection} is back")
-                return

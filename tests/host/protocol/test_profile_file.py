@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from iseled import CommandRefused, FileError
-from iseled.protocol.profile import load_profile
+from iseled.profiles import load_profile
 
 PING = "[commands.ping]\ninstruction = 0xA\n"
 

@@ -9,7 +9,7 @@ def test_frames_keep_their_rate_and_do_not_rush_after_a_delay(monkeypatch):
     def sleep(seconds):
         clock.now += seconds
 
-    def show(cost):
+    def show(cost, drop):
         shown.append(clock.now)
         sleep(cost)
 

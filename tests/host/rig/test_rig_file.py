@@ -5,7 +5,7 @@ import pytest
 
 from iseled.errors import FileError
 from iseled.rig.file import read_rig, save_rig
-from iseled.rig.layout import Address, Segment
+from iseled.rig.layout import BoardSettings, Segment
 
 TWO_BOARDS = """\
 version = 1
@@ -51,7 +51,10 @@ def read(tmp_path):
 
 def test_outputs_keep_their_order_and_settings(read):
     layout = read(TWO_BOARDS)
-    assert layout.boards == {"left": Address("/dev/ttyUSB1"), "right": Address("COM4", 1_000_000)}
+    assert layout.boards == {
+        "left": BoardSettings("/dev/ttyUSB1"),
+        "right": BoardSettings("COM4", 1_000_000),
+    }
     strip = {"part": "apa102", "order": "grb", "clock_hz": 1_000_000, "dim": 0}
     assert layout.spans == {
         Segment(board="right", index=1, leds=3, part="el3534", reverse=True): slice(0, 3),
@@ -102,6 +105,7 @@ def test_a_file_is_read_as_people_save_it(read, content):
         ("[boards.a]\n[boards.b]\n" + CHAIN, "'boards.a.port' is missing"),
         ("[boards.a]\nbaud = 9_000_000\n" + CHAIN, "use one of: 115200"),
         ("".join(f"[boards.b{n}]\n" for n in range(65)), "over 64"),
+        ("pace = 'fast'\n" + CHAIN, "'pace' is 'fast'; use one of: fixed, fitted"),
         ("#" * (1 << 20), "over the limit of 1 MiB"),
     ],
     ids=lambda value: value[-24:],
@@ -125,6 +129,12 @@ def test_values_change_only_on_request(read, settings, levels):
     assert layout.correct(layout.filled(np.array([0, 64, 255]))).tolist() == [levels] * 10
 
 
+def test_the_pace_is_for_all_boards_that_state_none(read):
+    assert read(f"version = 1\npace = 'Fitted'\n{CHAIN}").boards[""].pace == "fitted"
+    layout = read(f"version = 1\npace = 'fitted'\n{A_AND_B}pace = 'fixed'\n{CHAIN}board = 'a'")
+    assert [board.pace for board in layout.boards.values()] == ["fitted", "fixed"]
+
+
 def test_outputs_lit_one_by_one_share_the_budget(read):
     layout = read(f"version = 1\nbudget_ma = 500\n{CHAIN}{STRIP}")
     halves = [layout.only(output.__eq__) for output in layout.outputs]
@@ -133,7 +143,7 @@ def test_outputs_lit_one_by_one_share_the_budget(read):
 
 
 def test_a_saved_rig_reads_back_without_its_empty_ports(tmp_path):
-    path, address = tmp_path / "rig.toml", Address('\\\\.\\COM10 "ü"', 115_200)
+    path, address = tmp_path / "rig.toml", BoardSettings('\\\\.\\COM10 "ü"', 115_200, "fitted")
     save_rig(path, address, [3, 0, 7], strips=1)
     layout = read_rig(path)
     assert list(layout.boards.values()) == [address]
@@ -142,12 +152,12 @@ def test_a_saved_rig_reads_back_without_its_empty_ports(tmp_path):
 
 def test_saving_never_changes_an_existing_file(tmp_path):
     path = tmp_path / "rig.toml"
-    save_rig(path, Address(), [3], strips=0)
-    save_rig(path, Address(), [3], strips=0)
+    save_rig(path, BoardSettings(), [3], strips=0)
+    save_rig(path, BoardSettings(), [3], strips=0)
     edited = path.read_text() + "reverse = true\n"
     path.write_text(edited)
     with pytest.raises(FileError, match="was left as it is"):
-        save_rig(path, Address(), [3], strips=0)
+        save_rig(path, BoardSettings(), [3], strips=0)
     assert path.read_text() == edited
     with pytest.raises(FileError, match="cannot be written"):
-        save_rig(tmp_path / "absent" / "rig.toml", Address(), [3], strips=0)
+        save_rig(tmp_path / "absent" / "rig.toml", BoardSettings(), [3], strips=0)

@@ -4,8 +4,12 @@ import json
 
 import pytest
 
+from iseled import open_rig
+from iseled.board import engine_of
 from iseled.protocol import parts
 from iseled_sim.clocked import Strip
+from iseled_sim.seddled import Chain
+from iseled_sim.seddled.messages import READ_TEMP, SET_RGB
 from served import DARK, ServedBoard, run
 
 LENGTHS = (3, 2, 1, 4)
@@ -28,6 +32,19 @@ def test_scan_works_first(board):
     assert board.iseled("scan").stdout.splitlines()[1:3] == ["chain 1: 2 LEDs", "chain 2: 1 LED"]
 
 
+def test_scan_shows_a_fitted_pace_and_saves_it(tmp_path):
+    chains = [Chain(2, oscillators=[16e6, 14e6 if n == 2 else 16e6]) for n in range(4)]
+    rig = tmp_path / "rig.toml"
+    with ServedBoard(chains) as board:
+        line = board.iseled("--pace fitted scan --save", rig).stdout.splitlines()[-1]
+        assert "fitted" in line and "set by chain 2" in line
+        (pace,) = json.loads(board.iseled("scan --json --rig", rig).stdout)["paces"]
+        assert pace["chain"] == 2
+        assert "pace" not in board.iseled("--pace fixed scan --rig", rig).stdout
+        with open_rig(rig, max_leds=3, pace="fixed") as opened:
+            assert engine_of(opened.connections[0].board).pace.fitted
+
+
 def test_fill_works_first_and_only_a_reset_blanks_it(board):
     board.iseled("fill #ff8000")
     board.iseled("scan")
@@ -45,12 +62,31 @@ def test_set_works_first_and_keeps_earlier_leds(board):
     assert board.outputs()[:4] == [[BLUE, DARK, RED], *chains_in(DARK)[1:]]
 
 
+@pytest.mark.parametrize(
+    ("command", "colours"),
+    [("fill red", [RED] * 3), ("set 0 1 red", [DARK, RED, DARK]), ("play - --chain 0", [RED] * 3)],
+)
+def test_one_damaged_write_does_no_harm(board, command, colours):
+    board.at_rest(lambda: board.chains[0].faults.damage(commands=1, instruction=SET_RGB))
+    board.iseled(command, stdin=bytes(RED * 3))
+    assert board.outputs()[0] == colours and board.chains[0].faults.damaged == 1
+
+
+@pytest.mark.parametrize("command", ["temp", "scan", "set 0 0 red"])
+def test_one_damaged_read_leaves_a_lit_chain_lit(board, command):
+    board.iseled("fill red")
+    board.at_rest(lambda: board.chains[0].faults.damage(commands=1, instruction=READ_TEMP))
+    board.iseled(command)
+    assert board.outputs()[:4] == chains_in(RED) and board.chains[0].faults.damaged == 1
+
+
 def test_fill_and_set_light_a_strip(board):
     board.iseled("fill red --leds 4")
     assert board.outputs() == [*chains_in(RED), [RED] * 4]
     board.iseled("fill blue --clocked 0 --leds 4")
     assert board.outputs() == [*chains_in(RED), [BLUE] * 4]
-    board.iseled("set --clocked 0 2 #ff8000 --leds 4")
+    warning = board.iseled("set --clocked 0 2 #ff8000 --leds 4").stderr
+    assert "the other LEDs of clocked strip 0 are now dark" in warning
     board.iseled("scan")
     assert board.outputs() == [*chains_in(RED), [DARK, DARK, ORANGE, DARK]]
 

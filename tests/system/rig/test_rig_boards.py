@@ -2,14 +2,13 @@
 
 import json
 import logging
-from functools import partial
+import time
 
 import pytest
 
 import iseled
 from board_time import Bench
 from iseled.cli.options import Options
-from iseled.rig import supervisor as watch
 from packets import channels
 from served import DARK, ServedBoard, eventually, run, triples
 
@@ -128,44 +127,24 @@ def test_the_library_reports_differences_and_keeps_the_budget(board, path, caplo
     assert board.outputs()[1:3] == [[[level, 0, 0]] * 3, [[level, 0, 0]]]
 
 
-@pytest.fixture
-def watched(board, path, monkeypatch):
-    """A lit rig of chains 0 and 1 under the watch that `serve` keeps, and what that reports."""
-    monkeypatch.setattr(watch, "CHECK_SECONDS", 0.05)
-    monkeypatch.setattr(watch, "CHECKS_PER_RESTART", 3)
-    write_rig(path, {0: 5, 1: 3})
-    reports = []
-    with (
-        iseled.open_rig(path, port=board.port, max_leds=9) as rig,
-        watch.Supervisor(rig, reports.append) as keeper,
-    ):
-        keeper.show(channels(24))
-        eventually(lambda: board.pixels()[:8], triples(channels(24)))
-        yield reports
+@pytest.mark.parametrize("options", [{}, {"refresh": 0.05}])
+def test_the_library_refreshes_only_when_asked(board, path, options):
+    write_rig(path, {1: 3})
+    with iseled.open_rig(path, port=board.port, max_leds=9, **options) as rig:
+        board.at_rest(lambda: board.chains[1].faults.damage(commands=1))
+        rig.fill("red")
+        rig.flush()
+        if options:
+            eventually(lambda: board.outputs()[1], [RED] * 3)
+        else:
+            time.sleep(1.2)
+            assert board.outputs()[1] == [DARK] * 3
+    assert board.chains[1].faults.damaged == 1
 
 
-def switch_off_and_on(board, chain):
-    for volts in (0, 5):
-        board.chains[chain].set_supply(volts, board.virtual.now_ns)
-    return board.chains[chain].colours
-
-
-def test_a_chain_that_lost_power_is_repainted(board, watched):
-    assert board.at_rest(partial(switch_off_and_on, board, 1)) == [(0, 0, 0)] * 3
-    eventually(lambda: board.pixels()[:8], triples(channels(24)))
-
-
-def test_a_mended_chain_gets_its_length_back(board, watched):
-    def reported(words):
-        return any(words in sentence for sentence in watched)
-
-    def break_after(leds):
-        board.chains[0].faults.break_after = leds
-        return switch_off_and_on(board, 0)
-
-    board.at_rest(partial(break_after, 2))
-    eventually(partial(reported, "chain 0 has 2 LEDs, not 5"), True)
-    eventually(lambda: board.outputs()[0], triples(channels(6)) + [DARK] * 3)
-    board.at_rest(board.chains[0].faults.clear)
-    eventually(partial(reported, "as expected again"), True)
-    eventually(lambda: board.pixels()[:8], triples(channels(24)))
+def test_with_no_led_at_all_there_is_no_reading_and_no_rig_to_save(monkeypatch, path):
+    bench = Bench((0, 0, 0, 0))
+    monkeypatch.setattr(Options, "connect", lambda *arguments: bench.connect())
+    assert "no chain has any LEDs" in run("temp", status=1).stderr
+    assert "no chain has any LEDs" in run("scan", "--save", path, status=1).stderr
+    assert not path.exists()

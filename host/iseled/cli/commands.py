@@ -5,10 +5,16 @@ from typing import Any
 
 import click
 
-from ..chain import offers_celsius
+from ..board import Board, engine_of
+from ..chain import Chain, offers_celsius
 from ..errors import ChainError, Fault, InputError
 from ..protocol.profile import Command, Evidence
+from ..terminal import printable
 from .options import Options, chains_option, json_option, pass_options
+
+
+def _chain(board: Board, index: int) -> Chain:
+    return board.chains[engine_of(board).chain(index).lane.index]
 
 
 def _number(text: str, name: str) -> int:
@@ -49,6 +55,8 @@ def temp(options: Options, chains: tuple[int, ...], as_json: bool) -> None:
             click.echo(
                 f"chain {entry['chain']}: " + (f"{values} {unit}" if values else "no reading")
             )
+    if not problems and not any(entry["raw"] for entry in entries):
+        problems.append("no chain has any LEDs; check their wiring and power")
     if problems:
         raise click.ClickException("\n".join(problems))
 
@@ -73,12 +81,13 @@ def commands(options: Options, as_json: bool) -> None:
     if as_json:
         click.echo(json.dumps({"commands": entries, "multicast": profile.multicast_evidence}))
         return
-    row = f"{{:<{max(map(len, profile.commands)) + 2}}}{{:<7}}{{:<11}}{{:<13}}{{}}"
+    width = max(len(printable(name)) for name in profile.commands) + 2
+    row = f"{{:<{width}}}{{:<7}}{{:<11}}{{:<13}}{{}}"
     click.echo(row.format("command", "kind", "evidence", "instruction", "fields"))
     for entry in entries:
         code = "-" if entry["instruction"] is None else f"0x{entry['instruction']:X}"
         cells = entry["name"], entry["kind"], entry["evidence"], code, " ".join(entry["fields"])
-        click.echo(row.format(*cells).rstrip())
+        click.echo(row.format(*map(printable, cells)).rstrip())
     click.echo(f"\nMulticast addresses: {profile.multicast_evidence}")
 
 
@@ -105,7 +114,7 @@ def send(
             raise InputError(f"'{field}' is not a field; write FIELD=VALUE, --led N or --group N")
         values[name] = _number(value, name)
     with options.connect() as board:
-        replies = board._chain(chain).send(command, led=led, group=group, **values)
+        replies = _chain(board, chain).send(command, led=led, group=group, **values)
     if replies:
         click.echo(" ".join(map(str, replies)))
 
@@ -125,7 +134,7 @@ def raw(
     """Send any INSTRUCTION to a CHAIN. LEDs hold calibration that a wrong one can overwrite."""
     numbers = [_number(frame[name], f"the {name}") for name in ("instruction", "address", "data")]
     with options.connect() as board:
-        replies = board._chain(chain).send_raw(*numbers, force=force, crc=crc, listen=listen)
+        replies = _chain(board, chain).send_raw(*numbers, force=force, crc=crc, listen=listen)
     for address, data in replies:
         click.echo(f"address {address}: 0x{data:03X}")
     if listen and not replies:
