@@ -14,8 +14,7 @@ from ..network.listener import Listener, Receiver
 from ..network.ports import Port, parse_address
 from ..network.tally import Tally
 from .bundles import bundled
-from .options import Decorator
-from .outputs import Number
+from .options import Decorator, Number
 
 _STANDARD_PORTS = {"ddp": ddp.PORT, "sacn": sacn.PORT, "artnet": artnet.PORT}
 

@@ -19,7 +19,7 @@ from ..playback.images import Pictures
 from ..playback.matrix import Matrix
 from ..rig.layout import Layout
 from .bundles import bundled
-from .outputs import Number
+from .options import Number
 
 DEFAULT_FPS = 30
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import astuple, dataclass
 
 from ..board import engine_of
-from ..errors import IseledError, LinkError
+from ..errors import CommandRefused, IseledError, LinkError
 from ..pixels import Pixels
 from .checks import ChainChecks
 from .connection import Connection
@@ -78,7 +78,8 @@ class BoardWatch:
                 if check:
                     self._checks.check_all()
                 if self._refresh:
-                    self.connection.rewrite()
+                    with suppress(CommandRefused):  # `show` has raised it already
+                        self.connection.rewrite()
                 self.connection.board.flush()
             except LinkError as error:
                 self._lose(error)

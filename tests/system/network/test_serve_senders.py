@@ -7,8 +7,7 @@ import signal
 import socket
 import subprocess
 import sys
-import threading
-from contextlib import closing, contextmanager
+from contextlib import closing
 
 import pytest
 import sacn
@@ -17,8 +16,8 @@ from stupidArtnet import StupidArtnet
 
 from iseled_sim.clocked import Strip
 from packets import art_dmx, channels, ddp, sacn_data
-from processes import COMMAND
-from served import PATIENCE_SECONDS, ServedBoard, eventually, triples
+from processes import COMMAND, Running
+from served import ServedBoard, eventually, triples
 
 LOOPBACK = "127.0.0.1"
 # The second universe starts inside the last chain.
@@ -26,26 +25,15 @@ LENGTHS, STRIP_LEDS = (45, 44, 43, 42), 6
 CHANNELS = 3 * (sum(LENGTHS) + STRIP_LEDS)
 
 
-class Server:
-    def __init__(self, process):
-        self.process = process
-        self.lines = []
-        self._reader = threading.Thread(target=self._read, daemon=True)
-        self._reader.start()
+class Server(Running):
+    def __init__(self, *arguments):
+        super().__init__(*arguments, "--ddp", 0, "--sacn", 0, "--artnet", 0)
+
+    def __enter__(self):
         self.await_line("Listening for Art-Net")
         listening = re.findall(r"for (\S+) on 127.0.0.1:(\d+) \(loopback only", "".join(self.lines))
         self.ports = {name: int(port) for name, port in listening}
-
-    def _read(self):
-        for line in self.process.stdout:
-            self.lines.append(line)
-
-    def await_line(self, words):
-        def seen():
-            assert self.process.poll() is None, self.lines
-            return any(words in line for line in self.lines)
-
-        eventually(seen, True)
+        return self
 
     def send(self, protocol, *packets):
         with socket.socket(type=socket.SOCK_DGRAM) as udp:
@@ -54,22 +42,9 @@ class Server:
 
     def stop(self, number=signal.SIGTERM):
         """The counts in the last status line."""
-        self.process.send_signal(number)
-        assert self.process.wait(PATIENCE_SECONDS) == 0
-        self._reader.join()
+        super().stop(number)
         status = [line for line in self.lines if " fps, " in line][-1]
         return {name: int(count) for count, name in re.findall(r", (\d+) ([a-z ]+)", status)}
-
-
-@contextmanager
-def server_process(*arguments):
-    command = [*COMMAND, *map(str, arguments), "--ddp", "0", "--sacn", "0", "--artnet", "0"]
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
-    with subprocess.Popen(command, text=True, **pipes) as process:
-        try:
-            yield Server(process)
-        finally:
-            process.kill()
 
 
 @pytest.fixture(scope="module")
@@ -80,7 +55,7 @@ def board():
 
 @pytest.fixture(scope="module")
 def server(board):
-    with server_process(*board.options, "serve", "--leds", STRIP_LEDS) as server:
+    with Server(*board.options, "serve", "--leds", STRIP_LEDS) as server:
         yield server
         server.stop()
 
@@ -134,7 +109,7 @@ def test_a_small_universe_size_applies_and_silence_goes_dark():
     settings = "--chain 0 --universe-size 9 --dark-after 0.3"
     with (
         ServedBoard((5, 1, 1, 1)) as board,
-        server_process(*board.options, "serve", *settings.split()) as server,
+        Server(*board.options, "serve", *settings.split()) as server,
     ):
         frame = channels(15)
 
@@ -147,10 +122,10 @@ def test_a_small_universe_size_applies_and_silence_goes_dark():
 
 
 def test_offsets_apply_and_a_slow_board_gets_only_the_newest_frames():
-    settings = "--chain 0 --ddp-offset 300 --sacn-universe 7 --artnet-universe 2"
+    settings = "--chain 0 --ddp-offset 300 --sacn-universe 7 --artnet-universe 2 --refresh 0"
     with (
         ServedBoard((5, 1, 1, 1)) as board,
-        server_process(*board.options, "serve", *settings.split()) as server,
+        Server(*board.options, "serve", *settings.split()) as server,
     ):
         for protocol, seed, packet in (("sACN", 1, sacn_data), ("Art-Net", 2, art_dmx)):
             server.send(protocol, packet(7 if protocol == "sACN" else 2, channels(15, seed)))
@@ -193,7 +168,7 @@ def test_a_board_that_comes_back_gets_the_newest_frame(tmp_path):
             ]
         """)
         first, second = channels(27, seed=1), channels(27, seed=2)
-        with server_process("--max-leds", 4, "serve", "--rig", rig) as server:
+        with Server("--max-leds", 4, "serve", "--rig", rig) as server:
             server.send("DDP", ddp(first))
             eventually(lambda: loose.outputs()[::4], [triples(first[:6]), triples(first[6:18])])
 

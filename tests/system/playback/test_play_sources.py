@@ -66,7 +66,7 @@ def test_every_frame_of_a_gif_is_shown_in_order(board, tmp_path):
     commands = []
     board.iseled("scan")
     board.chains[0].on_command = commands.append
-    board.iseled("play --leds 4", tmp_path / "a.gif")
+    board.iseled("play --leds 4 --refresh 0", tmp_path / "a.gif")
     assert board.pixels() == [BLUE] * PIXELS
     written = [command.data for command in commands if command.instruction == 0x4]
     assert written == [0xFF0000, 0x00FF00, 0x0000FF] * 2

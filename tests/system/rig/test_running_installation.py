@@ -11,7 +11,7 @@ import sys
 import pytest
 
 from packets import channels, ddp
-from processes import COMMAND, Running
+from processes import COMMAND, Running, iseled
 from served import DARK, ServedBoard, eventually, power_cycle, triples
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="ports and pipes as on Linux")
@@ -158,6 +158,15 @@ def test_with_a_rig_file_serve_takes_frames_while_it_waits(board, tmp_path):
         eventually(lambda: board.outputs()[1], triples(FIRST[:9]))
         serve.await_line("the board is there")
         serve.stop()
+
+
+def test_a_mistake_that_waiting_cannot_mend_ends_the_command(board, tmp_path):
+    profile = tmp_path / "mine.toml"
+    profile.write_text("version = 1\ncommands.set_rgb = { instruction = 4, fields.red = [3, 0] }")
+    assert "no chain 9" in board.iseled("serve --ddp 0 --chain 9", status=1).stderr
+    refused = iseled(*board.options, "--profile", profile, "play", "rainbow")
+    assert refused.returncode == 1 and refused.stderr.count("\n") == 1, refused.stderr
+    assert "set_rgb" in refused.stderr
 
 
 @pytest.mark.parametrize("reader", ["leaves", "stalls"])

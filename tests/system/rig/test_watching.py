@@ -13,6 +13,7 @@ from served import DARK, triples
 from watched import WatchedBench
 
 LENGTHS = (4, 3, 2, 1)
+OPTIONS = Options(port=None, baud=None, profile=None, pause=43, max_leds=5)
 
 
 def lit(*, config=STANDARD, refresh=0, check=0.2):
@@ -115,8 +116,7 @@ def test_a_chain_that_was_off_at_the_start_is_announced_and_moves_no_pixel(monke
     bench = WatchedBench(LENGTHS)
     bench.supply(0, 0)
     monkeypatch.setattr(Options, "connect", lambda *arguments: bench.connect())
-    options = Options(port=None, baud=0, profile=None, pause=43, max_leds=5)
-    with Selection(options=options).open(pytest.fail) as rig:
+    with Selection(options=OPTIONS).open(pytest.fail) as rig:
         bench.watch(rig, refresh=0.1, check=0.2).pass_time(0.2)
         assert bench.reports == []
         bench.supply(0, 5)
@@ -126,3 +126,18 @@ def test_a_chain_that_was_off_at_the_start_is_announced_and_moves_no_pixel(monke
     (report,) = bench.reports
     assert "chain 0 has appeared with 4 LEDs" in report and "scan --save" in report
     assert bench.pixels()[:10] == [DARK] * 4 + picture
+
+
+def test_serve_waits_for_leds_whose_supply_comes_up_late(monkeypatch):
+    bench = WatchedBench((2, 0, 0, 0))
+    bench.supply(0, 0)
+    monkeypatch.setattr(Options, "connect", lambda *arguments: bench.connect())
+    warnings = []
+
+    def switch_on(warning):
+        warnings.append(warning)
+        bench.supply(0, 5)
+
+    with Selection(options=OPTIONS).open(switch_on, patient=True) as rig:
+        assert rig.pixels == 2
+    assert len(warnings) == 1 and "waiting for LEDs: no chain has any" in warnings[0]
