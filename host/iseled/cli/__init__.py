@@ -27,6 +27,7 @@ _COMMANDS = {
     "send": "commands",
     "raw": "commands",
     "doctor": "doctor",
+    "record": "record",
     "decode": "decode",
 }
 

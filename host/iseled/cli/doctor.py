@@ -1,73 +1,90 @@
 """`iseled doctor`."""
 
 import json
+from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import asdict
 from importlib.metadata import version
 from typing import Any
 
 import click
 
-from ..doctor.wiring import UNUSED, Diagnosis, Finding, examine
+from ..board import engine_of
+from ..capture.saving import require_new
+from ..doctor import protocol as protocol_check
+from ..doctor import wiring
+from ..doctor.report import as_text
+from ..doctor.tap import NO_RECORDER, has_recorder
+from ..doctor.vcd import new_vcd
 from ..errors import LinkError, PortError
+from ..link.format import DEFAULT_BAUD
 from ..protocol.line import MAX_LEDS
 from .options import Options, chains_option, json_option, pass_options
 
-_ROW = "{:<7}{:<6}{:<11}{:<6}{:<10}{:<8}{}"
 
-
-def _row(finding: Finding) -> str:
-    return _ROW.format(
-        finding.chain,
-        "high" if finding.idle_high else "low",
-        "ok" if finding.read_back else "fails",
-        finding.leds,
-        f"{finding.reply_bit_ns} ns" if finding.reply_bit_ns else "-",
-        sum(count for name, count in vars(finding.errors).items() if name.endswith("_replies")),
-        finding.diagnosis.replace("_", " "),
-    )
-
-
-def _text(report: dict[str, Any], findings: list[Finding]) -> str:
-    link, board = report["link"], report["board"]
-    damaged = link["damaged_to_board"] + link["damaged_to_host"]
-    verdict = "check the USB cable, or lower --baud" if damaged else "ok"
-    chains_by_advice: dict[str, list[str]] = {}
-    for finding in findings:
-        chains_by_advice.setdefault(finding.advice, []).append(str(finding.chain))
-    chains_by_advice.pop("", None)
-    lines = [
-        f"link   {verdict}: {link['baud']:,} baud, {damaged} damaged packets",
-        f"board  {'virtual' if board['virtual'] else 'real'}: {board['chains']} chains, "
-        f"{board['clocked']} clocked, {board['clock_hz'] / 1e6:g} MHz",
-        "",
-        _ROW.format("chain", "idle", "read-back", "LEDs", "bit time", "errors", "verdict"),
-        *map(_row, findings),
-        *(f"\nchain {', '.join(chains)}: {advice}" for advice, chains in chains_by_advice.items()),
-    ]
-    return "\n".join(lines)
+def _not_checked(*, protocol: bool, recorder: bool) -> list[str]:
+    if not protocol:
+        return list(wiring.NOT_CHECKED)
+    colours = ["Set_RGB, which no reply can confirm; docs/bring-up.md has three colours to look at"]
+    unrecorded = f"words outside our code, and the replies' delay and spacing: {NO_RECORDER}"
+    return colours if recorder else [*colours, unrecorded]
 
 
 @click.command()
 @chains_option
 @click.option("--leds", type=click.IntRange(1, MAX_LEDS), help="The LEDs that each should have.")
+@click.option(
+    "--protocol", is_flag=True, help="Let the LEDs prove the code table and CRCs. They go dark."
+)
+@click.option("--record", "path", metavar="FILE.vcd", help="Save the lines as the board saw them.")
 @json_option
 @pass_options
-def doctor(options: Options, chains: tuple[int, ...], leds: int | None, as_json: bool) -> None:
+def doctor(
+    options: Options,
+    chains: tuple[int, ...],
+    leds: int | None,
+    protocol: bool,
+    path: str | None,
+    as_json: bool,
+) -> None:
     """Check the link, the board and each chain, and name the likely cause of a failure."""
+    if path is not None:
+        require_new(path)
     report: dict[str, Any] = {"version": version("iseled"), "ok": False}
+    findings: Sequence[wiring.Finding]
     try:
-        with options.connect() as board:
-            findings = examine(board, chains or None, expected_leds=leds)
-            report["link"] = {"baud": options.baud, **asdict(board.counters().link)}
-            report["board"] = {"virtual": board.virtual, **asdict(board._engine.info)}
+        with options.connect() as board, ExitStack() as stack:
+            engine = engine_of(board)
+            info, recorder = engine.info, has_recorder(engine.info)
+            chosen = [
+                engine.chain(n).lane.index for n in dict.fromkeys(chains or range(info.chains))
+            ]
+            vcd = None
+            if path is not None and recorder:
+                vcd = stack.enter_context(new_vcd(path, chosen, info.clock_hz))
+            examine = protocol_check.examine_protocol if protocol else wiring.examine
+            findings = examine(board, chosen, expected_leds=leds, vcd=vcd)
+            report["link"] = {"baud": engine.transport.baud, **asdict(board.counters().link)}
+            report["board"] = {"virtual": board.virtual, **asdict(info), "recorder": recorder}
+            report["pace"] = engine.pace.report()
     except (PortError, LinkError) as error:
         if as_json:
-            click.echo(json.dumps(report | {"link": {"baud": options.baud, "error": str(error)}}))
+            link = {"baud": options.baud or DEFAULT_BAUD, "error": str(error)}
+            click.echo(json.dumps(report | {"link": link}))
         raise
-    in_use = [finding for finding in findings if chains or finding.diagnosis not in UNUSED]
-    failed = [str(finding.chain) for finding in in_use if finding.diagnosis != Diagnosis.OK]
-    report |= {"ok": bool(in_use) and not failed, "chains": list(map(asdict, findings))}
-    click.echo(json.dumps(report) if as_json else _text(report, findings))
+    in_use = [finding for finding in findings if chains or finding.diagnosis not in wiring.UNUSED]
+    failed = [str(each.chain) for each in in_use if each.diagnosis != wiring.Diagnosis.OK]
+    report |= {
+        "ok": bool(in_use) and not failed,
+        "chains": list(map(asdict, findings)),
+        "not_checked": _not_checked(protocol=protocol, recorder=recorder),
+    }
+    if path is not None:
+        report["recording"] = vcd and asdict(vcd.summary)
+    click.echo(json.dumps(report) if as_json else as_text(report, findings, str(engine.pace)))
+    if path is not None:
+        click.echo(vcd.summary if vcd else f"{path} was not written: {NO_RECORDER}", err=True)
     if not report["ok"]:
-        what = f"chain {', '.join(failed)} failed" if failed else "no chain has any LEDs"
+        silent = "no chain has LEDs that answer, and either wiring or protocol may be the cause"
+        what = f"chain {', '.join(failed)} failed" if failed else silent
         raise click.ClickException(f"{what}; docs/bring-up.md says what to check")

@@ -5,11 +5,18 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from ..board import Board
+from ..board import Board, engine_of
 from ..counters import ChainCounters
+from ..engine import commands, scanning
+from ..engine.batch_builder import BatchBuilder
 from ..engine.chain_output import ChainOutput
 from ..engine.output import Procedure
 from ..errors import ChainError, Fault
+from ..link.format import MAX_ARGUMENT, Cause, Op
+from ..protocol import line
+from .asking import Answer, ask, longest_patience
+from .tap import Tap
+from .vcd import VcdFile
 
 
 class Diagnosis(enum.StrEnum):
@@ -22,28 +29,44 @@ class Diagnosis(enum.StrEnum):
     MISSING_REPLIES = "missing_replies"
     REPEATED_REPLIES = "repeated_replies"
     ENDLESS_REPLIES = "endless_replies"
+    SLOW_LEDS = "slow_leds"
+    OTHER_PROTOCOL = "other_protocol"
+    UNPROVEN = "unproven"
 
 
 # What a port with nothing on it looks like.
 UNUSED = (Diagnosis.NO_PULL_UP, Diagnosis.NO_LED)
+#: What even the verdict "ok" leaves open.
+NOT_CHECKED = (
+    "the code words and CRCs that these few frames do not use; run iseled doctor --protocol",
+    "Set_RGB, which no reply can confirm",
+)
 
 _BY_FAULT = {
     Fault.STUCK_LOW: Diagnosis.SHORT,
-    Fault.EMPTY: Diagnosis.NO_LED,
     Fault.BROKEN: Diagnosis.BREAK,
     Fault.CORRUPT_REPLY: Diagnosis.BAD_REPLIES,
     Fault.MISSING_REPLY: Diagnosis.MISSING_REPLIES,
     Fault.REPEATED_REPLY: Diagnosis.REPEATED_REPLIES,
     Fault.ENDLESS_REPLY: Diagnosis.ENDLESS_REPLIES,
 }
-_NO_PULL_UP = (
+SHORT = "the line is stuck low; look for a short to ground or an unpowered level shifter"
+NO_PULL_UP = (
     "our own frame does not read back: the line has no pull-up, or the port is unused; "
     "check the level shifter's pull-ups and its 3.3 V"
 )
-_NO_LED = (
+NO_LED = (
     "the line works, but no LED answers; check the LEDs' 5 V, the pull-up on SIO_N, "
-    "and that the wire goes to the first LED's input side"
+    "and that the wire goes to the first LED's input side. If all that is right, "
+    "the protocol may be the cause"
 )
+_PROVE = "run iseled doctor --protocol"
+_UNDECODABLE = {Cause.CODE: "holds a word that our code lacks", Cause.CRC: "fails its CRC"}
+_LONG_RESET_SECONDS = 0.1
+# The receiver measures to a cycle in four bits.
+_BIT_TIME_SLACK = 1.03
+
+Judgement = tuple[Diagnosis, str]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,50 +81,128 @@ class Finding:
     advice: str
 
 
-def _diagnose(output: ChainOutput, read_back: bool, expected: int | None) -> tuple[Diagnosis, str]:
-    leds, errors = output.leds or 0, output.counters
-    if output.fault and output.fault.fault == Fault.EMPTY:
-        return (Diagnosis.NO_LED, _NO_LED) if read_back else (Diagnosis.NO_PULL_UP, _NO_PULL_UP)
-    if output.fault:
-        return _BY_FAULT[output.fault.fault], output.fault.detail
+def _why_silent(chain: ChainOutput) -> Procedure[Judgement]:
+    """Tries again, with far longer waits than a scan has."""
+    patience = longest_patience(chain)
+    resets = [chain.request(chain.command("reset"))._replace(crc=crc) for crc in (True, False)]
+
+    def initialise(wait: float) -> Procedure[Answer]:
+        return ask(chain, chain.init, patience, resets=resets, reset_seconds=wait, keep=0)
+
+    long_wait = min(_LONG_RESET_SECONDS, patience)
+    if not (yield from initialise(long_wait)).count:
+        return Diagnosis.NO_LED, f"{NO_LED}: {_PROVE}"
+    if (yield from initialise(chain.timing.reset_seconds)).count:
+        return Diagnosis.SLOW_LEDS, (
+            "its LEDs answer Init later than a scan waits; raise --max-leds, "
+            f"and {_PROVE} to measure the delay"
+        )
+    yield from initialise(long_wait)
+    return Diagnosis.SLOW_LEDS, (
+        f"its LEDs need longer after a Reset than a scan gives them; {_PROVE} to measure it, "
+        "and lengthen the wait in iseled/engine/timing.py"
+    )
+
+
+def _why_unread(chain: ChainOutput, fault: ChainError) -> Procedure[Judgement]:
+    """Tells replies that the wire has damaged from those that are late, or in another code."""
+    request = chain.request(chain.command("read_temp"))._replace(crc=chain.crc)
+    diagnosis = _BY_FAULT[fault.fault]
+    for patience in (chain.timing.first_reply_seconds(chain.leds), longest_patience(chain)):
+        builder = BatchBuilder(chain.info)
+        builder.ask(request, patience)
+        good = builder.listen(Op.COUNT_CRC if chain.crc else Op.COUNT, MAX_ARGUMENT)
+        builder.listen(Op.DRAIN, MAX_ARGUMENT)
+        yield builder.batch()
+        if good.cause or good.remaining < MAX_ARGUMENT:
+            break
+    else:
+        if fault.fault == Fault.CORRUPT_REPLY:
+            return diagnosis, f"its LEDs answer Init with replies that will not decode; {_PROVE}"
+        return diagnosis, f"its LEDs answer Init, but not Read_Temp; {_PROVE}"
+    if patience > chain.timing.first_reply_seconds(chain.leds):
+        return Diagnosis.SLOW_LEDS, (
+            f"its LEDs answer a read later than the datasheets allow; {_PROVE} to measure the "
+            "delay, and lengthen the wait in iseled/engine/timing.py"
+        )
+    fastest, slowest = line.LED_BIT_NS
+    bit_ns = chain.reply_bit_ns or 0
+    if not fastest / _BIT_TIME_SLACK <= bit_ns <= slowest * _BIT_TIME_SLACK:
+        return diagnosis, fault.detail
+    if good.cause in _UNDECODABLE:
+        return diagnosis, (
+            f"the replies are well timed, but one {_UNDECODABLE[good.cause]}: "
+            f"the LEDs may have another code table or CRC; {_PROVE}"
+        )
+    if good.cause:
+        return diagnosis, fault.detail
+    return diagnosis, (
+        "the replies are well timed, but their addresses do not count down to 1: one is lost or "
+        f"repeated, or the LEDs have another code table; {_PROVE}"
+    )
+
+
+def _diagnose(chain: ChainOutput, read_back: bool, expected: int | None) -> Procedure[Judgement]:
+    leds, errors, fault = chain.leds or 0, chain.counters, chain.fault
+    if fault and fault.fault == Fault.EMPTY:
+        return (yield from _why_silent(chain)) if read_back else (Diagnosis.NO_PULL_UP, NO_PULL_UP)
+    if fault and fault.fault in scanning.PASSING and read_back:
+        return (yield from _why_unread(chain, fault))
+    if fault:
+        return _BY_FAULT[fault.fault], fault.detail
     if expected and leds < expected:
         return Diagnosis.BREAK, (
             f"only the first {leds} of {expected} LEDs answer; check the wire after them, "
             "and then scan with --reset"
         )
-    if output.was_deaf and not expected:
+    if chain.was_deaf and not expected:
         return Diagnosis.BREAK, (
             f"the chain had fallen silent, and now its first {leds} LEDs answer; "
             "if it has more, the break is after them"
         )
     if errors.bad_replies or errors.missing_replies or errors.repeated_replies:
         return Diagnosis.BAD_REPLIES, (
-            "some replies were bad, though a retry worked; keep the wire to the first LED short"
+            "some replies were bad and some good: either the line is noisy, or the LEDs differ "
+            f"from our code table in a word or two; {_PROVE}"
         )
     return Diagnosis.OK, ""
 
 
-def _examine(output: ChainOutput, expected: int | None) -> Procedure[Finding]:
-    idle_high, read_back = yield from output.check_wire()
-    if (yield from output.scan(reset=False)):
+def examine_chain(
+    chain: ChainOutput, expected: int | None, *, reset: bool = False
+) -> Procedure[Finding]:
+    request = chain.request(chain.command("read_temp"))
+    wire = yield from ask(chain, request, chain.timing.first_reply_seconds(), keep=0)
+    if (yield from scanning.scan(chain, reset=reset)):
         with suppress(ChainError):  # it stays in `fault`
-            yield from output.read(output.command("read_temp"))
-    diagnosis, advice = _diagnose(output, read_back, expected)
+            yield from commands.read_temperature(chain)
+    diagnosis, advice = yield from _diagnose(chain, wire.read_back, expected)
     return Finding(
-        chain=output.lane.index,
-        idle_high=idle_high,
-        read_back=read_back,
-        leds=output.leds or 0,
-        reply_bit_ns=round(output.reply_bit_ns) if output.reply_bit_ns else None,
-        errors=replace(output.counters),
+        chain=chain.lane.index,
+        idle_high=wire.idle_high,
+        read_back=wire.read_back,
+        leds=chain.leds or 0,
+        reply_bit_ns=round(chain.reply_bit_ns) if chain.reply_bit_ns else None,
+        errors=replace(chain.counters),
         diagnosis=diagnosis,
         advice=advice,
     )
 
 
 def examine(
-    board: Board, chains: Iterable[int] | None = None, *, expected_leds: int | None = None
+    board: Board,
+    chains: Iterable[int] | None = None,
+    *,
+    expected_leds: int | None = None,
+    vcd: VcdFile | None = None,
 ) -> list[Finding]:
     """Uses reported commands only, and leaves sound chains lit."""
-    tasks = board._side_by_side(chains, lambda output: _examine(output, expected_leds))
-    return [task.result() for task in tasks]
+    engine = engine_of(board)
+    if vcd is None:
+        tasks = engine.side_by_side(chains, lambda chain: examine_chain(chain, expected_leds))
+        return [task.result() for task in tasks]
+    findings = []
+    for index in range(engine.info.chains) if chains is None else chains:
+        with Tap(engine, index, vcd) as tap:
+            findings.append(tap.run(examine_chain(tap.chain, expected_leds)))
+    return findings

@@ -6,7 +6,7 @@ import pytest
 
 from board_time import LENGTHS, SMALL, STANDARD, Bench, noise
 from iseled.doctor.wiring import examine
-from iseled.engine.batch_builder import Timing
+from iseled.engine.timing import Timing
 from iseled_sim.seddled import Chain
 from served import ServedBoard, run
 
