@@ -1,5 +1,8 @@
-"""Reads logic-analyser captures for `iseled decode`. Internal.
+"""Reads logic-analyser and oscilloscope captures for `iseled decode`. Internal.
 
-A file streams through: formats (level changes) → edges → bursts (line bits) → frames (fields)
-→ conversation (names and breaches). `decoding` joins them.
+A file streams through three layers, a block at a time, and `analysis` joins them:
+
+    readers/    a file      → the levels or voltages of its signals. Knows nothing of ISELED
+    decoding/   one signal  → edges → line bits → frames → commands, replies and breaches
+    report/     those       → the listing, the summary, a plot and a profile skeleton
 """

@@ -1,15 +1,15 @@
 """The line bits of a recording, read without the code table, so that they can test it."""
 
 from collections.abc import Iterable, Iterator
-from itertools import groupby
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from ..protocol import line
-from .bursts import take_bursts
-from .edges import Edges
-from .source import Changes
+from .decoding.bursts import OVER_AFTER_BITS, Burst
+from .decoding.stretches import BurstReader, Stop
+from .readers.source import UNKNOWN, Changes
 
 
 class RawFrame(NamedTuple):
@@ -26,16 +26,14 @@ class RawFrame(NamedTuple):
 
 def raw_frames(changes: Iterable[tuple[float, int | None]], end_ns: float) -> Iterator[RawFrame]:
     """`changes` gives each time in ns with the level from then on, which is None in a gap."""
-    runs = [list(run) for _, run in groupby(changes, lambda change: change[1] is None)]
-    for run, stop_ns in zip(runs, [run[0][0] for run in runs[1:]] + [end_ns], strict=False):
-        if run[0][1] is None:
-            continue
-        times, levels = zip(*run, strict=True)
-        edges = Edges()
-        edges.add(Changes(np.array(times, np.float64), np.array(levels, np.uint8)))
-        for burst in take_bursts(edges, stop_ns):
-            idle_ns = (len(line.END_OF_FRAME) - 0.7) * (burst.bit_ns or line.LED_BIT_NS[1])
-            whole = times[0] < burst.edges[0] and burst.edges[-1] + idle_ns <= stop_ns
-            yield RawFrame(
-                burst.edges.tolist(), burst.bit_ns, burst.sync_bits, burst.bits, bool(whole)
-            )
+    table = np.array(
+        [(time, UNKNOWN if level is None else level) for time, level in changes], float
+    )
+    reader = BurstReader()
+    found = [*reader.feed(Changes(*table.reshape(-1, 2).T)), *reader.finish(end_ns)]
+    for burst, following in pairwise(found):
+        if isinstance(burst, Burst):
+            idle_ns = following.at_ns - burst.edges[-1] if isinstance(following, Stop) else np.inf
+            is_over = idle_ns >= OVER_AFTER_BITS * (burst.bit_ns or line.LED_BIT_NS[1])
+            whole = bool(burst.seen_ns and is_over)
+            yield RawFrame(burst.edges.tolist(), burst.bit_ns, burst.sync_bits, burst.bits, whole)

@@ -17,6 +17,7 @@ from captures import (
     run_decode,
     said,
     save,
+    write_sr_tables,
 )
 from vectors import VECTORS
 
@@ -128,11 +129,16 @@ def test_the_extreme_oscillators_are_no_breach_at_any_phase_of_the_samples(
     assert rules(decode(save(tmp_path, wire, "line.sr"))) == {}
 
 
-def test_unknown_level_within_a_frame(tmp_path):
-    wire = lit().command(SET_RGB, 2, 2).command(SET_RGB, 3, 3)
-    path, rise = save(tmp_path, wire), f"#{round(wire.starts_ns[1]) + 7500}\n"
-    path.write_text(path.read_text().replace(f"{rise}1!", f"{rise}x!"))
-    assert rules(decode(path)) == {1: ["unknown_level"]}
+@pytest.mark.parametrize("rate", [12e6, 16e6, 20e6])
+def test_one_wrong_sample_anywhere_in_a_frame_is_a_glitch(tmp_path, rate):
+    samples = Wire().command(SET_RGB, 3, 0x123456).samples(rate)
+    spoilt = range(int(20.2e-6 * rate), int(59e-6 * rate), 5)
+    copies = np.tile(samples, (len(spoilt), 1))
+    copies[range(len(spoilt)), spoilt] ^= 1
+    write_sr_tables(tmp_path / "spikes.sr", ["SIO"], rate, [copies.reshape(-1, 1)])
+    entries = decode(tmp_path / "spikes.sr")
+    assert said(entries) == [("command", SET_RGB, 3, 0x123456)] * len(spoilt)
+    assert {rule for names in rules(entries).values() for rule in names} == {"glitch"}
 
 
 def test_damaged_reply_brings_no_blame_on_the_others(tmp_path):

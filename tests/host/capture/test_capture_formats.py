@@ -1,5 +1,6 @@
 """Each format, as analysers and editors save it, gives the same frames."""
 
+import random
 import re
 import zipfile
 
@@ -17,7 +18,10 @@ from captures import (
     save,
     square_wave,
 )
-from iseled.capture import srzip, text
+from iseled.capture.decoding.choice import Search
+from iseled.capture.decoding.probe import Probe
+from iseled.capture.readers import open_capture, sigrok, text, vcd
+from iseled.capture.readers.source import Timing
 
 TALK = conversation()
 TEXT_FORMATS = ["line.vcd", "sigrok.csv", "saleae.csv"]
@@ -212,6 +216,25 @@ def test_block_borders_change_nothing(tmp_path, monkeypatch, name, block_bytes):
         path = save(tmp_path, TALK, name)
     whole = decode(path)
     monkeypatch.setattr(text, "BLOCK_BYTES", block_bytes)
-    monkeypatch.setattr(srzip, "BLOCK_BYTES", block_bytes)
+    monkeypatch.setattr(sigrok, "BLOCK_BYTES", block_bytes)
     assert decode(path) == whole
     assert_is_the_talk(whole)
+
+
+@pytest.mark.parametrize("block_bytes", [700, 1 << 20])
+def test_the_line_is_found_among_busy_buses(tmp_path, monkeypatch, block_bytes):
+    """It is bit 5 of one of them. Only signals with something like a sync are decoded."""
+    rng = random.Random(1)
+    changes = [
+        f"#{round(time_ns)}\nb{number % 2}00000 s\nb{rng.getrandbits(32):b} {number % 4}\n"
+        for number, time_ns in enumerate(TALK.edges)
+    ]
+    buses = "".join(f"$var reg 32 {code} bus{code} $end\n" for code in "0123s")
+    path = tmp_path / "design.vcd"
+    header = f"$timescale 1ns $end\n{buses}$enddefinitions $end\n"
+    path.write_text(f"{header}#0 b100000 s\n{''.join(changes)}#9999999\n")
+    monkeypatch.setattr(text, "BLOCK_BYTES", block_bytes)
+    monkeypatch.setattr(vcd, "_MAX_BITS", 500)
+    assert_is_the_talk(decode(path))
+    probe = Probe(open_capture(str(path), Timing()), None, invert=False)
+    assert len(Search(probe, range(160)).decoders) < 40

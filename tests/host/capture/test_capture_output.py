@@ -17,7 +17,7 @@ from captures import (
     run_decode,
     save,
 )
-from iseled.capture import plot
+from iseled.capture.report import plot
 from iseled.errors import CommandRefused
 from iseled.protocol import line
 from iseled.protocol.profile import load_profile

@@ -35,7 +35,8 @@ FOREIGN = "is not a logic-analyser capture"
         (b"name,age,member\nAda,36,1\nBob,41,0\n", FOREIGN),
         (gzip.compress(b"$timescale 1 ns $end", mtime=0), "unpack it"),
         (b"<SALEAE>\0\0\0\0", "binary export; export the raw data as CSV"),
-        (b"Time [s],Channel 0\n0.0,4.98\n0.1,0.02\n", "export the digital channels"),
+        (b"Time [s],Channel 0\n0.0,4.98\n0.1,0.02\n", "no whole frame"),
+        (b"Title: shifter\nPlotname: Transient Analysis\nBinary:\n\0\0", "SPICE raw file"),
         (b"META samplerate: 12500000\nsamples,logic\n" + b"0,1\n0,0\n" * 20, "without dedup"),
         (b"1,0\n0,0\n1,1\n", "neither a sample rate nor times"),
         (b"$timescale 1 ns $end\n$var wire 1 ! a", "truncated before $enddefinitions"),
@@ -57,10 +58,18 @@ def test_paths_that_are_no_file(tmp_path):
     assert "is a folder" in refusal(tmp_path)
 
 
-def test_other_zip_archive(tmp_path):
-    with zipfile.ZipFile(tmp_path / "session.sal", "w") as archive:
-        archive.writestr("meta.json", "{}")
-    assert "not a sigrok session" in refusal(tmp_path / "session.sal")
+@pytest.mark.parametrize(
+    ("member", "cause"),
+    [
+        ("meta.json", "not a sigrok session"),
+        ("header", "is a DSView session; in DSView, choose File > Export"),
+        ("[Content_Types].xml", "save it as CSV"),
+    ],
+)
+def test_other_zip_archive(tmp_path, member, cause):
+    with zipfile.ZipFile(tmp_path / "session", "w") as archive:
+        archive.writestr(member, "{}")
+    assert cause in refusal(tmp_path / "session")
 
 
 def test_truncated_sigrok_session(tmp_path):
@@ -114,8 +123,8 @@ def test_file_cut_between_lines_says_that_a_frame_is_unfinished(tmp_path, name):
         ("line.vcd", "#7 0!", "earlier than the time before"),
         ("sigrok.csv", "2,1", "neither 0 nor 1"),
         ("sigrok.csv", "1,1,1", "does not have 2 cells"),
-        ("sigrok.csv", "#N/A,1", "no value in its first cell"),
-        ("saleae.csv", "#VALUE!,1,1", "no value in its first cell"),
+        ("sigrok.csv", "#N/A,1", "neither 0 nor 1"),
+        ("saleae.csv", "#VALUE!,1,1", "no readable time"),
         ("saleae.csv", ";1;1", "does not have 3 cells"),
         ("saleae.csv", "NaN,1,1", "no readable time"),
         ("saleae.csv", "soon,1,1", "no readable time"),
@@ -183,3 +192,25 @@ def test_signal_without_frames(tmp_path, name, wire, cause):
 def test_no_signal_has_frames(tmp_path):
     path = save(tmp_path, {"a": Wire(), "b": square_wave(1000, 50_000)})
     assert "no signal (a, b) carries frames" in refusal(path)
+
+
+def serial(data):
+    return "".join("0" + f"{byte:08b}"[::-1] + "1" for byte in data)
+
+
+OTHER_PROTOCOLS = {
+    "UART": lambda rng: serial(rng.randbytes(rng.randint(1, 9))),
+    "LIN": lambda rng: "0" * 13 + "1" + serial(b"\x55" + rng.randbytes(rng.randint(2, 6))),
+    "DMX": lambda rng: "0" * 22 + "11" + serial(b"\0" + rng.randbytes(5)),
+    "SPI data": lambda rng: f"{rng.getrandbits(rng.choice([48, 64])):080b}",
+    "WS2812": lambda rng: "".join(rng.choice(["100", "110"]) for _ in range(72)) + "0" * 20,
+}
+
+
+@pytest.mark.parametrize("protocol", OTHER_PROTOCOLS)
+def test_other_protocols_do_not_put_the_code_table_in_doubt(tmp_path, protocol):
+    for bit_ns in 250, 500, 1000:
+        rng, wire = random.Random(1), Wire()
+        for _ in range(100):
+            wire.bits(OTHER_PROTOCOLS[protocol](rng), bit_ns)
+        assert "disagrees" not in run_decode(save(tmp_path, wire)).stderr
