@@ -106,9 +106,3 @@ def open_port(url: str, baud: int, *, timeout: float = _READ_TIMEOUT_SECONDS) ->
     if set_buffer_size := getattr(port, "set_buffer_size", None):
         set_buffer_size(_BUFFER_BYTES)
     return port
-
-
-def find_port() -> str:
-    from . import discovery
-
-    return discovery.find_port()
