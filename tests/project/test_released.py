@@ -60,9 +60,10 @@ def breaks(name, before, now):
             yield f"{name} has lost {old['name']}"
         elif old["kind"].startswith("POSITIONAL") and now[position] != new:
             yield f"{name} has moved {old['name']}"
+        elif (name, old["name"]) in CORRECTED_DEFAULTS:
+            continue
         elif "default" in old and new.get("default") != old["default"]:
-            if (name, old["name"]) not in CORRECTED_DEFAULTS:
-                yield f"{name} has another default for {old['name']}"
+            yield f"{name} has another default for {old['name']}"
     for new in by_name.values():
         if "default" not in new and not new["kind"].startswith("VAR"):
             yield f"{name} newly needs {new['name']}"
