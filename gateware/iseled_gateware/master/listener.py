@@ -59,10 +59,10 @@ class Listener(wiring.Component):
 
         m.submodules.receiver = receiver = Receiver(clock_hz=self._clock_hz)
         m.submodules.deframer = deframer = Deframer()
-        # The deframer allows for a register between it and the receiver.
-        m.d.comb += receiver.frame.advance.eq(deframer.frame.advance)
-        m.d.sync += deframer.frame.synced.eq(receiver.frame.synced)
-        m.d.sync += deframer.frame.symbol.eq(receiver.frame.symbol)
+        # The deframer expects its symbols a cycle late.
+        m.d.sync += receiver.frame.advance.eq(deframer.frame.advance)
+        m.d.comb += deframer.frame.synced.eq(receiver.frame.synced)
+        m.d.comb += deframer.frame.symbol.eq(receiver.frame.symbol)
 
         decoding = Signal()
         m.d.comb += [

@@ -18,7 +18,7 @@ from .streams import Command, Reply
 from .timing import Timing
 
 # Reported, as in the public profile.
-RESET, SET_RGB, READ_TEMP, INIT = 0x2, 0x4, 0x8, 0x9
+RESET, READ_TEMP, INIT = 0x2, 0x8, 0x9
 FIRST_ADDRESS = 1
 # An assumption, but for Reset and Set_RGB.
 DEFAULT_WRITES = range(8)
@@ -96,7 +96,6 @@ class Master(wiring.Component):
 
         # Ticks since the command's pause ended.
         ticks = Signal(range(max(timing.init_ticks, timing.reset_ticks) + 1), reset_less=True)
-        reset_over = Signal(reset_less=True)
         expired = Signal(reset_less=True)
 
         def reaches(limit: int) -> Value:
@@ -104,10 +103,7 @@ class Master(wiring.Component):
             return (ticks & limit) == limit
 
         times_out = Mux(is_init, reaches(timing.init_ticks), reaches(timing.read_ticks))
-        m.d.sync += [
-            reset_over.eq(reset_over | reaches(timing.reset_ticks)),
-            expired.eq(expired | times_out),
-        ]
+        m.d.sync += expired.eq(expired | times_out)
 
         m.d.comb += [
             framer.i.payload.eq(instruction),
@@ -157,13 +153,13 @@ class Master(wiring.Component):
 
             # A write stays for just one cycle, in which `slot.open` falls.
             with m.State("SEND"):
-                m.d.sync += [ticks.eq(0), reset_over.eq(0), expired.eq(0)]
+                m.d.sync += [ticks.eq(0), expired.eq(0)]
                 with m.If(~is_reset & ~listens):
                     m.next = "ACCEPT"
                 with m.Elif(transmitter.idle):
                     m.next = "RESET-WAIT"
 
-            with m.State("RESET-WAIT"), m.If(reset_over | ~is_reset):
+            with m.State("RESET-WAIT"), m.If(~is_reset | reaches(timing.reset_ticks)):
                 with m.If(listens):
                     m.next = "LISTEN"
                 with m.Else():

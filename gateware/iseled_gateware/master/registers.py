@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 from amaranth.lib import data
 
+from . import fifo
 from .streams import COMMAND_FIELDS, REPLY_FIELDS, Field, layout
 
 WORD_BYTES = 4
-# A block RAM of 256 words, and its output register.
-FIFO_DEPTH = 257
+LOW_COMMANDS = fifo.RAM_DEPTH // 2
 
 
 class Register(NamedTuple):
@@ -33,7 +33,7 @@ class Register(NamedTuple):
 _STATUS_FIELDS = (
     Field("reply", 1, "The reply FIFO has an entry."),
     Field("room", 1, "The command FIFO has room for a command."),
-    Field("low", 1, "The command FIFO holds fewer than 128 commands."),
+    Field("low", 1, f"The command FIFO holds at most {LOW_COMMANDS} commands."),
     Field("idle", 1, "Every command is over, and its entries are in the reply FIFO."),
     Field("refused", 1, "A write was ignored: the FIFO was full, or it was no whole word."),
 )
@@ -89,7 +89,7 @@ def c_header() -> str:
         "#ifndef ISELED_WISHBONE_H",
         "#define ISELED_WISHBONE_H",
         "",
-        f"#define ISELED_FIFO_DEPTH {FIFO_DEPTH}u",
+        f"#define ISELED_FIFO_DEPTH {fifo.DEPTH}u",
     ]
     for register in REGISTERS:
         prefix = f"ISELED_{register.name.upper()}"

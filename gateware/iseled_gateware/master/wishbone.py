@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """A master behind FIFOs and registers, for a CPU."""
 
 from collections.abc import Iterable
@@ -5,11 +6,11 @@ from typing import Any
 
 from amaranth import Cat, Module, Signal
 from amaranth.lib import wiring
-from amaranth.lib.fifo import SyncFIFOBuffered
 from amaranth.lib.wiring import In, Out
 
+from .fifo import FIFO
 from .master import DEFAULT_WRITES, Master
-from .registers import COMMAND, DATA, FIFO_DEPTH, IRQ_ENABLE, REGISTERS, REPLY, STATUS, WORD_BYTES
+from .registers import COMMAND, DATA, IRQ_ENABLE, LOW_COMMANDS, REGISTERS, REPLY, STATUS, WORD_BYTES
 from .streams import Command, Reply
 
 # As the bus's master sees it, and with the names of amaranth-soc.
@@ -51,28 +52,21 @@ class WishboneMaster(wiring.Component):
         wb = self.wb
 
         m.submodules.master = master = self._master
-        m.submodules.commands = commands = SyncFIFOBuffered(width=Command.size, depth=FIFO_DEPTH)
-        m.submodules.replies = replies = SyncFIFOBuffered(width=Reply.size, depth=FIFO_DEPTH)
-        m.d.comb += [
-            master.line.eq(self.line),
-            self.pull_low.eq(master.pull_low),
-            master.command.payload.eq(commands.r_data),
-            master.command.valid.eq(commands.r_rdy),
-            commands.r_en.eq(master.command.ready),
-            replies.w_data.eq(master.reply.payload),
-            replies.w_en.eq(master.reply.valid),
-            master.reply.ready.eq(replies.w_rdy),
-        ]
+        m.submodules.commands = commands = FIFO(Command)
+        m.submodules.replies = replies = FIFO(Reply)
+        wiring.connect(m, commands.o, master.command)
+        wiring.connect(m, master.reply, replies.i)
+        m.d.comb += [master.line.eq(self.line), self.pull_low.eq(master.pull_low)]
 
         status = Signal(STATUS.layout)
         irq_enable = Signal(IRQ_ENABLE.layout)
         # An entry takes two cycles through its FIFO, and `idle` must not overtake it.
-        replies_arrived = ~master.reply.valid & (replies.r_rdy | (replies.level == 0))
+        replies_arrived = ~master.reply.valid & (replies.o.valid | replies.empty)
         m.d.comb += [
-            status.reply.eq(replies.r_rdy),
-            status.room.eq(commands.w_rdy),
-            status.low.eq(commands.level[7:] == 0),
-            status.idle.eq(master.idle & (commands.level == 0) & replies_arrived),
+            status.reply.eq(replies.o.valid),
+            status.room.eq(commands.i.ready),
+            status.low.eq(commands.stored // LOW_COMMANDS == 0),
+            status.idle.eq(master.idle & commands.empty & replies_arrived),
         ]
         m.d.sync += self.irq.eq((status.as_value() & irq_enable.as_value()).any())
 
@@ -86,13 +80,13 @@ class WishboneMaster(wiring.Component):
             m.d.sync += wb.dat_r.eq(status)
         with m.If(wb.adr == IRQ_ENABLE.word):
             m.d.sync += wb.dat_r.eq(irq_enable)
-        with m.If((wb.adr == REPLY.word) & replies.r_rdy):
-            m.d.sync += wb.dat_r.eq(Cat(replies.r_data, 1))
+        with m.If((wb.adr == REPLY.word) & replies.o.valid):
+            m.d.sync += wb.dat_r.eq(Cat(replies.o.payload, 1))
         # Only a read of an entry has this bit, so an entry that comes a cycle later stays.
-        m.d.comb += replies.r_en.eq(wb.ack & ~wb.we & wb.dat_r[REPLY.layout["valid"].offset])
+        m.d.comb += replies.o.ready.eq(wb.ack & ~wb.we & wb.dat_r[REPLY.layout["valid"].offset])
 
         data = Signal(DATA.layout)
-        command = Command(commands.w_data)
+        command = commands.i.payload
         written = COMMAND.layout(wb.dat_w[: COMMAND.layout.size])
         m.d.comb += command.data.eq(data.data)
         m.d.comb += [command[field.name].eq(written[field.name]) for field in COMMAND.fields]
@@ -107,8 +101,8 @@ class WishboneMaster(wiring.Component):
             with m.Case(DATA.word):
                 m.d.sync += data.eq(wb.dat_w)
             with m.Case(COMMAND.word):
-                m.d.comb += commands.w_en.eq(1)
-                with m.If(~commands.w_rdy):
+                m.d.comb += commands.i.valid.eq(1)
+                with m.If(~commands.i.ready):
                     m.d.sync += status.refused.eq(1)
 
         return m

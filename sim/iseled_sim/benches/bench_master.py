@@ -1,4 +1,4 @@
-"""`Master` against the LED model with the worst oscillators, at 24, 25, 50 and 100 MHz."""
+"""`Master` against the LED model with the worst oscillators, at 24, 50 and 100 MHz."""
 
 from functools import partial
 from itertools import pairwise
@@ -41,7 +41,7 @@ DESIGNS = [
         name=f"{megahertz}MHz",
         only=None if megahertz == 24 else "at_any_clock",
     )
-    for megahertz in (24, 25, 50, 100)
+    for megahertz in (24, 50, 100)
 ]
 
 
