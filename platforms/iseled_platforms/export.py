@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """`iseled verilog`."""
 
 import math

@@ -48,8 +48,10 @@ _MEANINGS = {
 }
 
 # What Verilator would say of any netlist from Yosys. It forgets these at the end of the file.
-_LINT_WAIVERS = ("WIDTH", "UNOPTFLAT", "UNUSED", "DECLFILENAME", "TIMESCALEMOD")
-_MEMORY = re.compile(r"^  (?=reg \[\d+:0\] \S+ +\[\d+:\d+\];)", re.MULTILINE)
+_LINT_WAIVERS = ("WIDTH", "CASEOVERLAP", "UNOPTFLAT", "UNUSED", "DECLFILENAME", "TIMESCALEMOD")
+_MEMORY = re.compile(
+    r"^(?:  \(\* no_rw_check.*\n)?  (?=reg \[\d+:0\] \S+ +\[\d+:\d+\];)", re.MULTILINE
+)
 
 
 def _port_list(component: wiring.Component, clock_hz: int) -> list[str]:
@@ -77,6 +79,8 @@ def module_text(
     ]
     # No RAM is read and written at one address in one cycle, so it needs no logic for that.
     module = _MEMORY.sub("  (* no_rw_check *)\n  ", convert(component, name=name))
+    # Yosys would take this module for the top of the user's design.
+    module = module.replace("(* top = 1 *)\n", "")
     return "\n".join(
         [
             *(f"// {line}".rstrip() for line in comment),
