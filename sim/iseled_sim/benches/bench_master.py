@@ -15,8 +15,8 @@ from iseled_sim.benches.harness import Design, Dut, forbid_x, start
 from iseled_sim.kit import ChainDriver, LineMonitor, StreamSink, StreamSource
 from iseled_sim.kit.timing import now_ns
 from iseled_sim.seddled import Chain
-from iseled_sim.seddled.messages import INIT, PING, READ_STATUS, READ_TEMP, RESET, SET_RGB
-from iseled_sim.seddled.timing import FASTEST_HZ, SLOWEST_HZ
+from iseled_sim.seddled.messages import INIT, PING, READ_STATUS, READ_TEMP, RESET, SET_DIM, SET_RGB
+from iseled_sim.seddled.oscillators import FASTEST_HZ, SLOWEST_HZ
 
 TIMEOUT_SCALE = 0.003
 # Far less than a timeout, and more than four LEDs need to answer.
@@ -30,7 +30,8 @@ Entry = dict[str, int]
 
 
 def _build(megahertz: int) -> wiring.Component:
-    return flatten(Master(clock_hz=megahertz * 1_000_000, timeout_scale=TIMEOUT_SCALE))
+    clock_hz, writes = megahertz * 1_000_000, [RESET, SET_RGB]
+    return flatten(Master(clock_hz=clock_hz, writes=writes, timeout_scale=TIMEOUT_SCALE))
 
 
 DESIGNS = [
@@ -169,6 +170,15 @@ async def a_gap_among_unexpected_replies_is_not_their_end(dut: Dut) -> None:
         bench.chain.faults.drop(address, reads=1)
     await bench.send(READ_TEMP)
     await bench.first_led_obeys()
+
+
+@test
+async def it_listens_after_an_unlisted_write_and_one_that_expects_replies(dut: Dut) -> None:
+    bench = await initialised(dut)
+    await bench.send(SET_DIM)
+    assert await bench.ask(SET_RGB, 1) == [entry(end=1, timeout=1)]
+    _, unlisted, following = bench.sent.commands
+    assert following.start_ns - unlisted.end_ns > PROMPT_NS
 
 
 @test

@@ -23,7 +23,7 @@ from iseled_sim.benches.harness import Design, Dut, forbid_x, start
 from iseled_sim.kit import ChainDriver
 from iseled_sim.seddled import Chain, Command
 from iseled_sim.seddled.messages import INIT, READ_TEMP, RESET, SET_RGB
-from iseled_sim.seddled.timing import FASTEST_HZ
+from iseled_sim.seddled.oscillators import FASTEST_HZ
 
 CLOCK_HZ = 24_000_000
 TIMEOUT_SCALE = 0.02
