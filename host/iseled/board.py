@@ -23,7 +23,7 @@ from .link.discovery import find_port
 from .link.format import BAUD_RATES, MAX_PAUSE_BITS
 from .link.ports import default_baud, open_port
 from .link.transport import READ_TIMEOUT_SECONDS, SerialTransport, Transport
-from .pixels import Pixels, as_pixels, listed, whole_number
+from .pixels import Pixels, as_bytes, listed, whole_number
 from .protocol import line
 from .protocol.profile import Profile, load_profile
 
@@ -32,11 +32,17 @@ T = TypeVar("T")
 _LONGEST_PAUSE_PERCENT = 100 * MAX_PAUSE_BITS // line.COMMAND.length(crc=True)
 
 
-def _per_output(frames: Iterable[Pixels | None], count: int, noun: str) -> dict[int, Pixels]:
+def _pairs(
+    outputs: Sequence[T], frames: Iterable[Pixels | None], noun: str
+) -> list[tuple[T, Pixels]]:
     frames = listed(frames, f"frames for the {noun}")
-    if len(frames) > count:
-        raise InputError(f"there are {len(frames)} frames for {count} {noun}; give one for each")
-    return {index: frame for index, frame in enumerate(frames) if frame is not None}
+    if len(frames) > len(outputs):
+        raise InputError(
+            f"there are {len(frames)} frames for {len(outputs)} {noun}; give one for each"
+        )
+    return [
+        (each, frame) for each, frame in zip(outputs, frames, strict=False) if frame is not None
+    ]
 
 
 class Board:
@@ -118,12 +124,11 @@ class Board:
         """
         engine = self._engine
         pictures = {
-            engine.chains[index]: as_pixels(frame)
-            for index, frame in _per_output(frames, len(engine.chains), "chains").items()
+            output: as_bytes(frame) for output, frame in _pairs(engine.chains, frames, "chains")
         }
         changes: list[Change] = [
-            (engine.strips[index], strip.change_to(engine.strips[index], frame))
-            for index, frame in _per_output(clocked, len(engine.strips), "strips").items()
+            (output, strip.change_to(output, frame))
+            for output, frame in _pairs(engine.strips, clocked, "strips")
         ]
         with engine.transport.access():
             engine.run(

@@ -4,15 +4,13 @@ from collections.abc import Callable
 from functools import partial
 from typing import TypeVar
 
-import numpy as np
-
 from .engine import commands, scanning
 from .engine.batch_builder import Request
 from .engine.chain_output import ChainOutput
 from .engine.engine import Engine
 from .engine.output import Procedure
 from .errors import ChainError, CommandRefused, InputError
-from .pixels import Colour, PixelArray, Pixels, as_colour, as_pixels, whole_number
+from .pixels import Colour, Pixels, as_bytes, as_colour, whole_number
 from .protocol.profile import Kind, Profile
 
 T = TypeVar("T")
@@ -26,21 +24,22 @@ def offers_celsius(profile: Profile, *, virtual: bool) -> bool:
     return usable and "parameter" in profile.commands["read_param"].fields
 
 
-def change_to(output: ChainOutput, pixels: PixelArray, *, full: bool) -> Callable[[], None]:
+def change_to(output: ChainOutput, colours: bytes, *, full: bool) -> Callable[[], None]:
     """Checks a frame against a scanned chain, and returns what makes it the wanted picture."""
-    if output.leds and len(pixels) > max(output.leds, output.expected_leds):
+    count = len(colours) // 3
+    if not output.leds:
+        colours = colours[: 3 * output.full_length]
+    elif count > output.leds and count > output.expected_leds:
         raise InputError(
-            f"chain {output.lane.index} has {output.leds} LEDs, but got {len(pixels)} pixels; "
+            f"chain {output.lane.index} has {output.leds} LEDs, but got {count} pixels; "
             "give fewer, or scan again"
         )
-    if not output.leds:
-        pixels = pixels[: output.full_length]
-    return partial(output.put_frame, output.in_wire_order(pixels), full=full)
+    return partial(output.put_frame, output.in_wire_order(colours), full)
 
 
-def require_leds_for(output: ChainOutput, pixels: PixelArray) -> None:
+def require_leds_for(output: ChainOutput, colours: bytes) -> None:
     """Pixels that no LED takes are an error, unless a rig is waiting for the LEDs."""
-    if len(pixels) > output.expected_leds:
+    if len(colours) > 3 * output.expected_leds:
         output.require_leds()
 
 
@@ -84,24 +83,24 @@ class Chain:
         self._scan_once()
         return self._output.full_length or self._output.require_leds()
 
-    def _change(self, change: Callable[[], None], pixels: PixelArray, *, drop: bool) -> None:
+    def _change(self, change: Callable[[], None], colours: bytes, *, drop: bool) -> None:
         with self._engine.transport.access():
             self._engine.show([(self._output, change)], drop=drop)
-            require_leds_for(self._output, pixels)
+            require_leds_for(self._output, colours)
 
     def show(self, pixels: Pixels, *, drop: bool = False, full: bool = False) -> None:
         """Queues colours for the first LEDs. See `Board.show` for `drop` and `full`."""
-        frame = as_pixels(pixels)
+        frame = as_bytes(pixels)
         self._scan_once()
         self._change(change_to(self._output, frame, full=full), frame, drop=drop)
 
     def fill(self, colour: Colour) -> None:
-        rgb = self._output.in_wire_order(as_colour(colour).reshape(1, 3))
-        frame = np.tile(rgb, (self._full_length(), 1))
+        rgb = self._output.in_wire_order(as_colour(colour).tobytes())
+        frame = rgb * self._full_length()
         self._change(partial(self._output.put_frame, frame, full=True), frame, drop=False)
 
     def set(self, led: int, colour: Colour) -> None:
-        rgb = self._output.in_wire_order(as_colour(colour).reshape(1, 3))
+        rgb = self._output.in_wire_order(as_colour(colour).tobytes())
         change = partial(self._output.framebuffer.put, self._checked(led), rgb)
         self._change(change, rgb, drop=False)
 

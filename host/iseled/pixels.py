@@ -14,6 +14,7 @@ T = TypeVar("T")
 PixelArray = NDArray[np.uint8]
 Colour = str | Sequence[int] | NDArray[np.integer[Any]]
 Pixels = bytes | bytearray | memoryview | Sequence[Sequence[int]] | NDArray[np.integer[Any]]
+_UINT8 = np.dtype(np.uint8)
 
 
 def whole_number(value: Any, name: str, low: int, high: int) -> int:
@@ -67,6 +68,13 @@ def as_pixels(pixels: Pixels) -> PixelArray:
         for extreme in (array.min(), array.max()):
             whole_number(int(extreme), "a colour value", 0, 255)
     return array.astype(np.uint8, order="C")
+
+
+def as_bytes(pixels: Pixels) -> bytes:
+    """Three for each pixel. The usual array needs no look at its values."""
+    if isinstance(pixels, np.ndarray) and pixels.dtype == _UINT8 and pixels.shape[1:] == (3,):
+        return pixels.tobytes()
+    return as_pixels(pixels).tobytes()
 
 
 def as_colour(colour: Colour) -> PixelArray:

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from ..counters import ChainCounters
 from ..errors import ChainError, CommandRefused, Fault
 from ..link.format import MAX_ARGUMENT, OPERATION_BYTES, BoardInfo, Op
 from ..link.lanes import Batch, Lane, Lanes
 from ..link.runs import WORD_BYTES, pack_runs
-from ..pixels import PixelArray
 from ..protocol.profile import Command, Profile
 from .batch_builder import BatchBuilder, Request
 from .framebuffer import Framebuffer, Run
@@ -90,20 +91,23 @@ class ChainOutput(Output):
         assert command.instruction is not None
         return Request(command.instruction, address, command.pack(fields or {}))
 
-    def in_wire_order(self, pixels: PixelArray) -> PixelArray:
+    def in_wire_order(self, colours: bytes) -> bytes:
         """The colours as the profile's `set_rgb` has them."""
         if self._order is None:
             raise CommandRefused(
                 "the profile's set_rgb does not have the fields red, green and blue of 8 bits "
                 "each, which pixels need; correct the profile, or use send"
             )
-        return pixels if self._order == _RGB else pixels[:, self._order]
+        if self._order == _RGB:
+            return colours
+        return np.frombuffer(colours, np.uint8).reshape(-1, 3)[:, self._order].tobytes()
 
-    def put_frame(self, pixels: PixelArray, *, full: bool) -> None:
-        self.framebuffer.put(0, pixels)
-        if (self.leds or 1) <= len(pixels) < self.most_leds:
+    def put_frame(self, colours: bytes, full: bool) -> None:
+        self.framebuffer.put(0, colours)
+        count = len(colours) // 3
+        if self.most_leds > count >= (self.leds or 1):
             # The LEDs that are missing must not come back with an older picture.
-            self.framebuffer.forget(slice(len(pixels), None))
+            self.framebuffer.forget(slice(count, None))
         if full:
             self.framebuffer.distrust()
 

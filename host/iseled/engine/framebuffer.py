@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..pixels import PixelArray
 from ..protocol import line
 
 #: The address of the first LED, and the colours from there on.
@@ -30,9 +29,9 @@ class Framebuffer:
     def blank(self) -> bool:
         return 1 not in self._known
 
-    def put(self, first: int, pixels: PixelArray) -> None:
-        count = len(pixels)
-        self._wanted[3 * first : 3 * (first + count)] = pixels.tobytes()
+    def put(self, first: int, colours: bytes) -> None:
+        count = len(colours) // 3
+        self._wanted[3 * first : 3 * (first + count)] = colours
         self._known[first : first + count] = b"\1" * count
 
     def distrust(self) -> None:

@@ -46,26 +46,37 @@ class Outcome:
         return self.report[3] + MEASUREMENT_OFFSET
 
 
-@dataclass(slots=True)
+# For the batches of pixels, whose report nobody reads.
+_UNREAD = (Outcome(),)
+
+
 class Batch:
     """One packet of operations, with an outcome for each that reports. The last one must."""
 
-    operations: bytes
-    outcomes: Sequence[Outcome]
-    listens: bool = False
-    on_done: Callable[[], None] | None = None
-    #: The lanes that start this batch together, after its first operation.
-    party: Sequence["Lane"] = ()
-    reported: int = 0
-    #: What it takes of the lane's queue, and at most of the event slots.
-    size: int = field(init=False)
-    events: int = field(init=False)
+    __slots__ = (
+        "events",
+        "listens",
+        "on_done",
+        "operations",
+        "outcomes",
+        "party",
+        "reported",
+        "size",
+    )
 
-    def __post_init__(self) -> None:
-        self.size = len(self.operations)
-        self.events = len(self.outcomes)
-        for outcome in self.outcomes:
-            self.events += outcome.room
+    def __init__(
+        self, operations: bytes, outcomes: Sequence[Outcome] = _UNREAD, *, listens: bool = False
+    ) -> None:
+        self.operations = operations
+        self.outcomes = outcomes
+        self.listens = listens
+        self.on_done: Callable[[], None] | None = None
+        #: The lanes that start this batch together, after its first operation.
+        self.party: Sequence[Lane] = ()
+        self.reported = 0
+        #: What it takes of the lane's queue, and at most of the event slots.
+        self.size = len(operations)
+        self.events = 1 if outcomes is _UNREAD else sum(1 + each.room for each in outcomes)
 
 
 class Lane:
@@ -114,9 +125,11 @@ class Lanes:
         self._with_waiting[lane] = None
 
     def put_together(self, work: Mapping[Lane, Sequence[Batch]]) -> None:
-        """The lanes start at once, if the work of each fits its queue."""
+        """The lanes start at once, if the work of each fits its queue, as one batch always does."""
         room = self._info.queue_capacity - OPERATION_BYTES
-        if len(work) > 1 and all(sum([b.size for b in part]) <= room for part in work.values()):
+        if len(work) > 1 and all(
+            len(part) == 1 or sum(b.size for b in part) <= room for part in work.values()
+        ):
             party = list(work)
             for batches in work.values():
                 batches[0].party = party
@@ -188,7 +201,7 @@ class Lanes:
             self._listening.add(self._receiver(lane))
         self._session.send(lane.index, operations)
         del self._with_waiting[lane]
-        if lane.waiting:
+        if lane.waiting:  # its next turn comes after the others'
             self._with_waiting[lane] = None
 
     def take(self, events: bytes) -> None:

@@ -22,10 +22,7 @@ class Status(NamedTuple):
     body: bytes
 
 
-def _parse(encoded: bytes) -> Status | None:
-    payload = unframe(encoded)
-    if payload is None or len(payload) < STATUS.size:
-        return None
+def _parse(payload: bytes) -> Status:
     flags, sequence, damaged, overflows, position = STATUS.unpack_from(payload)
     return Status(
         flags % TAGS,
@@ -46,7 +43,16 @@ class StatusReader:
         self._partial = b""
 
     def feed(self, data: bytes) -> list[Status | None]:
-        """The packets that `data` completes, with None for each damaged one."""
+        """The packets that `data` completes, with None for each damaged one.
+
+        One that has only a header is left out if another follows, whose header says it all.
+        """
         *packets, partial = (self._partial + data).split(DELIMITER)
         self._partial = partial[:_LONGEST]
-        return [_parse(packet) for packet in packets if packet]
+        kept: list[bytes] = []
+        for packet in filter(None, packets):
+            payload = unframe(packet) or b""
+            if kept and len(kept[-1]) == STATUS.size <= len(payload):
+                kept.pop()
+            kept.append(payload)
+        return [_parse(payload) if len(payload) >= STATUS.size else None for payload in kept]
