@@ -79,7 +79,9 @@ class Board:
         error: BaseException | None,
         traceback: TracebackType | None,
     ) -> None:
-        self._engine.close(hurry=kind is not None and not issubclass(kind, Exception))
+        # An exception that is under way is not replaced by a failure of the link.
+        failed = self._engine.transport.failure is not None
+        self._engine.close(hurry=kind is not None and (failed or not issubclass(kind, Exception)))
 
     def close(self) -> None:
         """Flushes, and lets go of the port."""

@@ -90,7 +90,7 @@ def _revive(chain: ChainOutput, leds: int) -> Procedure[Heard]:
 def raw(chain: ChainOutput, request: Request, *, listen: bool) -> Procedure[list[tuple[int, int]]]:
     """Afterwards nothing is known of the chain."""
     chain.framebuffer.forget()
-    chain.leds = None
+    chain.leds, chain.most_leds = None, 0
     builder = BatchBuilder(chain.info)
     if not listen:
         builder.send(request)

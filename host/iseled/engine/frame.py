@@ -20,13 +20,13 @@ class Frame:
     #: The time since the frame before it, and the forecast of the time until the next.
     interval: float = math.inf
     next_interval: float = math.inf
-    #: When the longest of its outputs should have sent it.
+    #: When the longest of its outputs should have sent it, or while it waits the one before.
     ends_at: float = 0.0
 
     def successor(self, now: float, *, droppable: bool) -> "Frame":
         """The shorter of two intervals is taken, since a late frame is followed by an early one."""
         interval = now - self.shown_at
-        return Frame(droppable, now, interval, min(interval, self.interval))
+        return Frame(droppable, now, interval, min(interval, self.interval), self.ends_at)
 
     def free_until(self, now: float) -> float:
         """Until when other work delays no frame that is expected. Infinite if none is."""

@@ -54,7 +54,7 @@ class Framebuffer:
     def take_oldest(self, leds: int, now: float, *, most: int, written_before: float) -> list[Run]:
         """What was last sent to the LEDs that have gone longest without a write."""
         written_at = self._write_times(leds, now)
-        chosen = written_at <= written_before
+        chosen = written_at < written_before
         chosen[written_at.argsort(kind="stable")[most:]] = False
         return self._runs(bytes(self._shown[: 3 * leds]), _bounds(chosen), now, or_all=True)
 

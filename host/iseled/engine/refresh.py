@@ -61,7 +61,7 @@ class Refresher:
         if size < _SMALLEST_SLICE or output.tasks or output.refresh_backlog > _MOST_BACKLOG:
             return
         self._due_at[output] = output.oldest_write(now) + _DUE * self.period
-        if self._due_at[output] > now:
+        if self._due_at[output] >= now:
             return
         limit, written_before = self._painter.batch_limit(1), now - _NEARLY_DUE * self.period
         for batch in output.rewrite(limit, now, size=size, written_before=written_before):

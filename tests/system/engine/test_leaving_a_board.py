@@ -89,7 +89,8 @@ def test_a_board_that_was_reset_says_so_once_and_lets_go_of_its_port(served, not
     assert served.outputs()[0] == LAST
 
 
-def test_flush_returns_while_another_thread_streams(served):
+def test_flush_returns_while_another_thread_streams(served, monkeypatch):
+    monkeypatch.setattr("iseled.engine.painter._LEAD_BYTES", 128)
     with connect(served) as board:
         board.scan()
         streaming, stop = threading.Event(), threading.Event()

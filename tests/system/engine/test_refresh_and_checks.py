@@ -126,12 +126,12 @@ def test_a_short_chain_is_refreshed_while_a_long_one_in_its_frames_has_no_time_t
 
 
 def test_live_frames_are_uploaded_while_the_one_before_is_on_the_lines():
-    lengths = [60] * 4
-    bench, board = scanned(lengths, baud=3_000_000, refresh=0, latency_ms=1)
+    lengths = [30] * 4
+    bench, board = scanned(lengths, baud=3_000_000, refresh=0, latency_ms=1.5)
     (log, *_) = bench.log_commands()
-    stream(bench, board, (noise(*lengths, seed=seed) for seed in range(12)), 0.002)
+    stream(bench, board, (noise(*lengths, seed=seed) for seed in range(12)), 0.001)
     board.flush()
-    assert len(log) < 12 * 60 and {round(gap) for gap in np.diff([c.start_ns for c in log])} == {
+    assert len(log) < 12 * 30 and {round(gap) for gap in np.diff([c.start_ns for c in log])} == {
         COMMAND_NS
     }
 

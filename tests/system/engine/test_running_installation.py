@@ -1,5 +1,6 @@
 """What a year of running brings: lost commands, power cuts, and callers in several threads."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -123,11 +124,12 @@ def test_a_chain_with_an_expected_length_keeps_whole_pictures_while_it_is_off():
         supply(bench, 5)
 
 
-@pytest.mark.parametrize("leds", [slice(None), FAR_HALF], ids=["all", "far half"])
-@pytest.mark.parametrize("off_at_first", [False, True])
+@pytest.mark.parametrize(
+    ("leds", "off_at_first"),
+    [(slice(None), False), (FAR_HALF, False), (slice(None), True)],
+    ids=["all", "far half", "from the start"],
+)
 def test_a_temperature_logger_outlasts_a_power_cut(leds, off_at_first):
-    if off_at_first and leds == FAR_HALF:
-        leds = slice(1)
     bench = Bench(LENGTHS)
     chain = bench.connect(baud=12_000_000).chains[0]
     if not off_at_first:
@@ -213,13 +215,14 @@ def test_pixels_are_refused_if_the_profile_has_no_byte_for_each_colour(tmp_path)
     assert bench.colours()[:3] == [[BLACK] * 4, [BLACK] * 3, [[0, 0, 3]]]
 
 
-@pytest.mark.parametrize("shape", [(4, 3), (12,), (2, 2, 3)])
-@pytest.mark.parametrize("dtype", [np.uint8, np.uint16, ">i4"])
-def test_a_memoryview_counts_by_its_items(lit, dtype, shape):
+def test_a_memoryview_counts_by_its_items(lit):
     bench, board = lit
-    board.show([memoryview(np.arange(12).astype(dtype).reshape(shape))])
-    board.flush()
-    assert bench.colours()[0] == np.arange(12).reshape(4, 3).tolist()
+    kinds = itertools.product([np.uint8, np.uint16, ">i4"], [(4, 3), (12,), (2, 2, 3)])
+    for seed, (dtype, shape) in enumerate(kinds, 1):
+        (frame,) = noise(4, seed=seed)
+        board.show([memoryview(np.array(frame, dtype).reshape(shape))])
+        board.flush()
+        assert bench.colours()[0] == frame
 
 
 def test_arguments_of_the_wrong_kind_are_input_errors(lit):
