@@ -1,7 +1,7 @@
 """A connected board."""
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from types import TracebackType
@@ -10,9 +10,7 @@ from typing import Self, TypeVar
 from . import chain, strip
 from .counters import Counters
 from .engine import commands, scanning
-from .engine.chain_output import ChainOutput
 from .engine.engine import Engine
-from .engine.output import Procedure, Task
 from .engine.pace import PACES
 from .engine.painter import Change
 from .engine.refresh import as_period
@@ -24,8 +22,9 @@ from .link.format import BAUD_RATES, MAX_PAUSE_BITS
 from .link.ports import default_baud, open_port
 from .link.transport import READ_TIMEOUT_SECONDS, SerialTransport, Transport
 from .pixels import Pixels, as_bytes, listed, whole_number
+from .profiles import load_profile
 from .protocol import line
-from .protocol.profile import Profile, load_profile
+from .protocol.profile import Profile
 
 T = TypeVar("T")
 
@@ -90,14 +89,6 @@ class Board:
     def flush(self) -> None:
         """Returns when everything that was queued before the call has left the pins."""
         self._engine.flush()
-
-    def _chain(self, index: int) -> chain.Chain:
-        return self.chains[whole_number(index, "the chain", 0, len(self.chains) - 1)]
-
-    def _side_by_side(
-        self, chains: Iterable[int] | None, procedure: Callable[[ChainOutput], Procedure[T]]
-    ) -> list[Task[T]]:
-        return self._engine.side_by_side(chains, procedure)
 
     def scan(self, *, reset: bool = False, chains: Iterable[int] | None = None) -> list[int]:
         """Counts the LEDs of the chains, side by side. Only `reset` turns lit LEDs dark.

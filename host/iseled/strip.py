@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 
 from .engine.engine import Engine
-from .engine.strip_output import DEFAULT_CLOCK_HZ as DEFAULT_CLOCK_HZ
 from .engine.strip_output import FULL_DIM, StripOutput, half_period
 from .errors import InputError
 from .pixels import Colour, Pixels, as_colour, as_pixels, listed, whole_number

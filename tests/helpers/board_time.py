@@ -8,7 +8,7 @@ import numpy as np
 from iseled import Board
 from iseled.engine.timing import DEAF_SECONDS, Timing
 from iseled.link.transport import Transport
-from iseled.protocol.profile import load_profile
+from iseled.profiles import load_profile
 from iseled_gateware import CoreConfig
 from iseled_sim.cli import core_config
 from iseled_sim.clocked import Strip

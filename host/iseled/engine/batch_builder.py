@@ -5,8 +5,6 @@ from typing import NamedTuple
 from ..link.format import MAX_ARGUMENT, BoardInfo, Op, operation
 from ..link.lanes import Batch, Outcome
 from ..protocol import line
-from .timing import DEAF_SECONDS as DEAF_SECONDS
-from .timing import Timing as Timing
 from .timing import ticks
 
 

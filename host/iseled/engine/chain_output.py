@@ -6,14 +6,14 @@ import numpy as np
 
 from ..counters import ChainCounters
 from ..errors import ChainError, CommandRefused, Fault
-from ..link.format import MAX_ARGUMENT, OPERATION_BYTES, BoardInfo, Op
+from ..link.format import OPERATION_BYTES, BoardInfo
 from ..link.lanes import Batch, Lane, Lanes
 from ..link.runs import WORD_BYTES, pack_runs
 from ..protocol.profile import Command, Profile
-from .batch_builder import BatchBuilder, Request
+from .batch_builder import Request
 from .framebuffer import Framebuffer, Run
 from .listening import Heard
-from .output import Output, Procedure
+from .output import Output
 from .pace import Pace
 from .timing import Timing
 
@@ -148,29 +148,3 @@ class ChainOutput(Output):
         if heard.cycles_in_four_bits:
             self.reply_bit_ns = heard.cycles_in_four_bits / 4 / self.info.clock_hz * 1e9
         return heard
-
-    def scan(self, *, reset: bool) -> Procedure[int]:
-        from . import scanning
-
-        return scanning.scan(self, reset=reset)
-
-    def read(self, command: Command) -> Procedure[list[int]]:
-        from . import commands
-
-        return commands.read(self, command)
-
-    def check_wire(self) -> Procedure[tuple[bool, bool]]:
-        """Whether the line idles high, and whether a frame of ours reads back from the pin."""
-        request = self.request(self.command("read_temp"))
-        builder = BatchBuilder(self.info)
-        idle = builder.settle()
-        builder.listen(Op.ECHO, 0)
-        builder.send(request)
-        builder.allow(self.timing.first_reply_seconds(1))
-        echo = builder.listen(Op.ECHO, 1)
-        builder.allow(self.timing.first_reply_seconds())
-        builder.listen(Op.DRAIN, MAX_ARGUMENT)
-        yield builder.batch()
-        # The deframer reads the first 24 bits of the command as if they were a reply.
-        sent = divmod(request.instruction << 20 | request.data >> 16, 0x1000)
-        return idle.line_high, echo.replies == [sent]

@@ -10,7 +10,7 @@ from iseled import BoardLost, BoardReset, LinkVersionError, NoBoard
 from iseled.engine.engine import Engine
 from iseled.engine.timing import Timing
 from iseled.link.format import BAUD_RATES, frame
-from iseled.protocol.profile import load_profile
+from iseled.profiles import load_profile
 from scripted_board import ScriptedBoard
 
 DAMAGES = ("flip", "lose", "insert")
