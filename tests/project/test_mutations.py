@@ -9,46 +9,92 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-LINE, GATEWARE = "iseled/line.py", "iseled_gateware/"
-PAINTING = "system/test_chain_painting.py"
-CHAIN_FAULTS = "system/test_chain_faults.py"
-LINK_FAULTS = "system/test_link_faults.py"
-MARGINS = "system/test_receiver_margins.py"
-STRIPS = "system/test_clocked_strips.py"
-LINK_BENCH = "gateware/test_benches.py::test_bench[link]"
+CODE, GATEWARE = "iseled/protocol/line.py", "iseled_gateware/"
+PAINTING = "system/engine/test_chain_painting.py"
+CHAIN_FAULTS = "system/engine/test_chain_faults.py"
+PACE = "system/engine/test_fitted_pace.py"
+LINK_FAULTS = "system/link/test_link_faults.py"
+MARGINS = "system/line/test_receiver_margins.py"
 
-# fmt: off
-MUTATIONS = {
-    "code word": (LINE, "0b11010, 0b11011", "0b11011, 0b11010", PAINTING),
-    "line CRC start value": ("crc.py", "initial_crc=ones", "initial_crc=0", PAINTING),
-    "frequency sync": ("transmitter.py", "int(line.FREQUENCY_SYNC, 2)", "0b10111", PAINTING),
-    "pause a bit short": ("transmitter.py", "rest == 1 - len", "rest == 2 - len", PAINTING),
-    "bit time": ("timebase.py", "_cycles_per_bit - 2)", "_cycles_per_bit - 3)", PAINTING),
-    "power-up wait": ("timebase.py", "powered.eq(elapsed[-1])", "powered.eq(1)", LINK_BENCH),
-    "sample point": ("clock_recovery.py", "skew - 16, -skew - 16", "32, 32", MARGINS),
-    "spike filter": ("clock_recovery.py", "SPIKE_NS = 30", "SPIKE_NS = 0", MARGINS),
-    "reply CRC ignored": ("deframer.py", "nibble != crc.crc", "0", CHAIN_FAULTS),
-    "sixth one ignored": ("deframer.py", "m.If(~symbol[-1])", "m.If(0)", CHAIN_FAULTS),
-    "link CRC ignored": ("packet.py", " & crc.match_detected", "", LINK_FAULTS),
-    "sequence ignored": ("downlink.py", " & (argument == state.sequence)", "", LINK_FAULTS),
-    "credit count": ("queues.py", "after_tail == heads", "(tail + 2)[:-1] == heads", LINK_BENCH),
-    "events not rewound": ("events.py", "m.If(r.rewind)", "m.If(0)", LINK_BENCH),
-    "barrier always open": ("barrier.py", "releasing & is_current", "1", PAINTING),
-    "queues kept at reset": ("scheduler.py", "m.Elif(~started)", "m.Elif(0)", LINK_FAULTS),
-    "strip FIFO overfilled": ("clocked.py", "< _FIFO_BYTES - WORD_BYTES", "<= _FIFO_BYTES", STRIPS),
+
+def bench(name):
+    return f"gateware/test_benches.py::test_testbench[{name}]"
+
+
+# For each file: the fault's name, the right text, the wrong one, and the tests that catch it.
+FAULTS = {
+    CODE: [("code word", "0b11010, 0b11011", "0b11011, 0b11010", PAINTING)],
+    "crc.py": [("CRC start value", "initial_crc=frame.crc_initial", "initial_crc=0", PAINTING)],
+    "line/transmitter.py": [
+        ("frequency sync", "int(line.FREQUENCY_SYNC, 2)", "0b10111", PAINTING),
+        ("pause a bit short", "rest == 1 - len", "rest == 2 - len", PAINTING),
+        ("short bits stay on", "pace.short.eq(self.pace.short)", "pace.short.eq(1)", PACE),
+    ],
+    "line/timebase.py": [
+        ("bit time", "self._normal - 2)", "self._normal - 3)", PAINTING),
+        ("short bit too short", "self._short - 2", "self._short - 3", PACE),
+        ("power-up wait", "powered.eq(elapsed[-1])", "powered.eq(1)", bench("scheduler")),
+    ],
+    "line/clock_recovery.py": [
+        ("sample point", "skew - 16, -skew - 16", "32, 32", MARGINS),
+        ("spike filter", "SPIKE_NS = 30", "SPIKE_NS = 0", MARGINS),
+    ],
+    "line/deframer.py": [
+        ("reply CRC ignored", "nibble != crc.crc", "0", CHAIN_FAULTS),
+        ("sixth one ignored", "m.If(~symbol[-1])", "m.If(0)", CHAIN_FAULTS),
+    ],
+    "link/packet.py": [("link CRC ignored", " & crc.match_detected", "", LINK_FAULTS)],
+    "link/downlink.py": [("sequence ignored", " & (argument == state.sequence)", "", LINK_FAULTS)],
+    "lanes/queues.py": [
+        ("queue a byte short", "after_tail == heads", "(tail + 2)[:-1] == heads", bench("queues")),
+        ("empty queue popped", "r.pop & ~r.empty", "r.pop", bench("queues")),
+    ],
+    "lanes/events.py": [
+        ("events not rewound", "m.If(r.rewind)", "m.If(0)", bench("events")),
+        ("events overwritten", "m.If(w.commit & ~full)", "m.If(w.commit)", bench("events")),
+    ],
+    "lanes/barrier.py": [("barrier open", "releasing & is_current", "1", bench("scheduler"))],
+    "lanes/scheduler.py": [
+        ("queues kept at reset", "m.Elif(~started)", "m.Elif(0)", bench("scheduler")),
+        ("timeout not restarted", ", change.restart_timeout.eq(1)", "", bench("scheduler")),
+    ],
+    "lanes/recorder.py": [
+        ("gap not counted", "(lost_blocks + 1)", "(lost_blocks)", bench("recorder")),
+        ("long runs cut", "(edge | ~enabled) &", "~enabled &", bench("recorder")),
+    ],
+    "clocked/strips.py": [
+        ("strip overfilled", "< _FIFO_BYTES - WORD_BYTES", "<= _FIFO_BYTES", bench("strips")),
+    ],
+    "master/listener.py": [("overrun unmarked", "lost.eq(1)", "lost.eq(0)", bench("random"))],
+    "master/timing.py": [("deaf LEDs addressed", "624_600_000", "100_000_000", bench("random"))],
 }
-# fmt: on
+MUTATIONS = {name: (file, *rest) for file, faults in FAULTS.items() for name, *rest in faults}
+
+
+def mutated(name, source):
+    _, right, wrong, _ = MUTATIONS[name]
+    assert source.count(right) == 1, name
+    return source.replace(right, wrong)
+
+
+def path_of(file):
+    return file if file == CODE else GATEWARE + file
+
+
+def test_every_fault_still_fits_the_source():
+    for name, (file, *_) in MUTATIONS.items():
+        source = (ROOT / ("host" if file == CODE else "gateware") / path_of(file)).read_text()
+        assert mutated(name, source) != source
 
 
 @pytest.mark.soak
 @pytest.mark.parametrize("name", MUTATIONS)
 def test_a_deliberate_fault_is_caught(name, tmp_path):
-    file, right, wrong, tests = MUTATIONS[name]
+    file, _, _, tests = MUTATIONS[name]
     for package in (ROOT / "host" / "iseled", ROOT / "gateware" / "iseled_gateware"):
         shutil.copytree(package, tmp_path / package.name)
-    source = tmp_path / (file if file == LINE else GATEWARE + file)
-    assert source.read_text().count(right) == 1
-    source.write_text(source.read_text().replace(right, wrong))
+    source = tmp_path / path_of(file)
+    source.write_text(mutated(name, source.read_text()))
     run = subprocess.run(
         [sys.executable, "-m", "pytest", "-xq", "--tb=line", f"tests/{tests}"],
         cwd=ROOT,
