@@ -20,6 +20,7 @@ _DUE, _NEARLY_DUE = 0.75, 0.5
 _HORIZON_SECONDS = 3e-3
 # How often to look for room while an LED is due.
 _LOOK_SECONDS = 1e-3
+_TASK_LOOK_SECONDS = 5e-3
 # About 20 ms of a chain. It binds only on a board that is slower than the forecast.
 _MOST_BACKLOG = 1000
 # One LED, with the two operations before it.
@@ -44,25 +45,37 @@ class Refresher:
         #: When `run` has something to do, at the soonest.
         self.wake_at = 0.0 if self.period else math.inf
         self._due_at = dict.fromkeys(self._outputs, self.wake_at)
+        # The `paintings` of an output that was found overdue. It stays so until the next.
+        self._overdue: dict[Output, int | None] = {}
 
     def run(self, now: float) -> None:
-        due_at = self._due_at
         if self._painter.link_busy_until <= now + _LOOK_SECONDS:
+            due = [output for output in self._outputs if self._is_due(output, now)]
             link_free_until = min(output.frame.free_until(now) for output in self._outputs)
             link_free_until = min(link_free_until, now + _HORIZON_SECONDS)
-            for output in sorted(due_at, key=due_at.__getitem__):
-                if due_at[output] > now or self._link_room(link_free_until, now) < _SMALLEST_SLICE:
-                    break
-                self._visit(output, link_free_until, now)
-        self.wake_at = max(min(due_at.values()), now + _LOOK_SECONDS)
+            for output in sorted(due, key=self._due_at.__getitem__):
+                size = min(self._line_room(output, now), self._link_room(link_free_until, now))
+                if size >= _SMALLEST_SLICE and output.refresh_backlog <= _MOST_BACKLOG:
+                    self._rewrite(output, size, now)
+        link_free_at = self._painter.link_busy_until - _LOOK_SECONDS
+        self.wake_at = max(min(self._due_at.values()), link_free_at, now + _LOOK_SECONDS)
 
-    def _visit(self, output: Output, link_free_until: float, now: float) -> None:
-        size = min(self._line_room(output, now), self._link_room(link_free_until, now))
-        if size < _SMALLEST_SLICE or output.tasks or output.refresh_backlog > _MOST_BACKLOG:
-            return
+    def _is_due(self, output: Output, now: float) -> bool:
+        if self._due_at[output] > now:
+            return False
+        if not output.has_leds:
+            self._update(output, now)
+        elif output.tasks:  # replies may be on the line
+            self._due_at[output] = now + _TASK_LOOK_SECONDS
+        elif self._overdue.get(output) != output.paintings:
+            self._update(output, now)
+        return self._due_at[output] < now
+
+    def _update(self, output: Output, now: float) -> None:
         self._due_at[output] = output.oldest_write(now) + _DUE * self.period
-        if self._due_at[output] >= now:
-            return
+        self._overdue[output] = output.paintings if self._due_at[output] < now else None
+
+    def _rewrite(self, output: Output, size: int, now: float) -> None:
         limit, written_before = self._painter.batch_limit(1), now - _NEARLY_DUE * self.period
         for batch in output.rewrite(limit, now, size=size, written_before=written_before):
             batch.on_done = partial(self._note_done, output, batch.size)
@@ -70,7 +83,7 @@ class Refresher:
             output.refresh_backlog += batch.size
             output.busy_until = max(output.busy_until, now) + batch.size * output.seconds_per_byte
             self._painter.occupy_link(batch.size + PACKET_OVERHEAD, now)
-        self._due_at[output] = output.oldest_write(now) + _DUE * self.period
+        self._update(output, now)
 
     @staticmethod
     def _note_done(output: Output, size: int) -> None:
