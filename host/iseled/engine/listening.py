@@ -7,6 +7,7 @@ from ..link.format import MAX_ARGUMENT, BoardInfo, Cause, Op
 from ..link.lanes import Outcome
 from .batch_builder import BatchBuilder, Request
 from .output import Procedure
+from .timing import LATE_REPLY_SECONDS
 
 _CORRUPTIONS = {
     Cause.SYNC: "has no frequency sync",
@@ -85,7 +86,7 @@ def count_replies(
     """
     count, collect = _ops(request.crc)
     builder = BatchBuilder(info)
-    builder.ask(request, seconds)
+    builder.ask(request, seconds + LATE_REPLY_SECONDS)
     first = builder.listen(collect, 1)
     again = builder.listen(count, 0) if measure else first
     rest = builder.listen(count, MAX_ARGUMENT)
@@ -119,7 +120,7 @@ def collect_replies(
     skipped = expected.index(kept[0])
     patience = min(MAX_ARGUMENT, len(expected) + _SPARE_FRAMES)
     builder = BatchBuilder(info)
-    builder.ask(request, seconds)
+    builder.ask(request, seconds + LATE_REPLY_SECONDS)
     before = [builder.listen(count, skipped)] if skipped else []
     wanted = builder.listen(collect, len(kept))
     after = builder.listen(Op.DRAIN, patience)

@@ -8,6 +8,7 @@ from .batch_builder import BatchBuilder, Request
 from .chain_output import ChainOutput
 from .listening import Heard, count_replies
 from .output import Procedure
+from .timing import LAST_LED_SECONDS, SLOW_RESET_SECONDS
 
 ATTEMPTS = 3
 # After these the LEDs still have their addresses and colours, and may be asked again.
@@ -97,7 +98,7 @@ def _enumerate(chain: ChainOutput) -> Procedure[Heard]:
     wait = 0.0
     for attempt in range(1 + retries):
         chain.was_deaf = attempt > 0
-        yield from send_resets(chain, after=wait)
+        yield from send_resets(chain, after=wait, patient=attempt > 0)
         chain.crc = chain.crc_after_init
         heard, seconds = yield from _init(chain)
         if heard.fault != Fault.EMPTY:
@@ -117,18 +118,18 @@ def _init(chain: ChainOutput) -> Procedure[tuple[Heard, float]]:
     leds = timing.max_leds
     if info.receivers < info.chains:
         leds = min(leds, max(timing.usual_leds, chain.full_length))
-    seconds = timing.first_reply_seconds(leds, init=True)
+    seconds = timing.first_reply_seconds(leds, init=True) + LAST_LED_SECONDS
     heard = yield from _listen(chain, chain.init, seconds)
     if heard.fault != Fault.EMPTY or leds == timing.max_leds:
         return heard, seconds
-    until_the_last_reply = timing.read_seconds(timing.max_leds, init=True)
+    until_the_last_reply = timing.read_seconds(timing.max_leds, init=True) + LAST_LED_SECONDS
     builder = BatchBuilder(info)
     builder.wait(until_the_last_reply - seconds)
     yield builder.batch()
     return (yield from _count(chain, chain.crc)), until_the_last_reply
 
 
-def send_resets(chain: ChainOutput, *, after: float = 0) -> Procedure[None]:
+def send_resets(chain: ChainOutput, *, after: float = 0, patient: bool = False) -> Procedure[None]:
     builder = BatchBuilder(chain.info)
     if after:
         builder.wait(after)
@@ -136,6 +137,8 @@ def send_resets(chain: ChainOutput, *, after: float = 0) -> Procedure[None]:
     for crc in (True, False):
         builder.send(chain.request(chain.command("reset"))._replace(crc=crc))
         builder.wait(chain.timing.reset_seconds)
+    if patient:
+        builder.wait(SLOW_RESET_SECONDS)
     yield builder.batch()
 
 

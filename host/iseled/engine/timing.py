@@ -8,6 +8,11 @@ from ..protocol import line
 
 # Reported: the wait after a Reset.
 _RESET_SECONDS = 2e-3
+# Room for LEDs that are slower than the datasheets lead one to expect. It costs time only when a
+# chain is silent: for any first reply, for the last LED to find that it is last, and for a Reset.
+LATE_REPLY_SECONDS = 1e-3
+LAST_LED_SECONDS = 6e-3
+SLOW_RESET_SECONDS = 8e-3
 # From the datasheets: the longest that an LED waits in vain for the reply to an Init.
 DEAF_SECONDS = 1.451
 # Two commands with the longest pause may be ahead of ours, in the transmitter.
