@@ -1,17 +1,35 @@
-"""How much slower than real time the virtual board runs."""
+"""How much slower than real time the virtual board runs, beside Verilator's build of its core."""
 
+import tempfile
 import time
+from pathlib import Path
 
-from rates import bench_of, play
+from board_time import Bench
+from iseled_gateware import SerialCore
+from iseled_gateware.tools.verilog import convert
+from iseled_platforms.boards import BOARDS
+from iseled_sim.virtual.compiling import compile_verilog
+from rates import play
 from results import Result
 
+LENGTHS = [100] * 24
+CONFIG = BOARDS["icebreaker"].config(chains=len(LENGTHS), clocked=0)
 
-def virtual():
-    lengths = [100] * 24
-    bench = bench_of("icebreaker", lengths, latency_ms=1)
+
+def slowness(library=None):
+    bench = Bench(LENGTHS, config=CONFIG, osc="nominal", latency_ms=1, library=library)
     board = bench.connect(baud=12_000_000)
     board.scan()
     wall, board_ns = time.perf_counter(), bench.virtual.now_ns
-    play(bench, board, lengths, 10)
-    slower = (time.perf_counter() - wall) / (bench.virtual.now_ns - board_ns) * 1e9
-    yield Result("the virtual board, 24 busy chains", f"1/{slower:.0f} of real time")
+    play(bench, board, LENGTHS, 10)
+    return (time.perf_counter() - wall) / (bench.virtual.now_ns - board_ns) * 1e9
+
+
+def virtual():
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "core.v").write_text(convert(SerialCore(CONFIG), name="iseled_core"))
+        verilated = slowness(compile_verilog(CONFIG, ["core.v"], Path(folder)))
+    ours = slowness()
+    yield Result("the virtual board, 24 busy chains", f"1/{ours:.0f} of real time")
+    measured = f"1/{verilated:.0f}, {verilated / ours:.1f} times as slow"
+    yield Result("the same with the core under Verilator", measured)

@@ -161,7 +161,8 @@ class Chain:
         if too_slow or faults.stuck_low or self._stuck_during_frame:
             return
 
-        if start_ns < self._uplink.end_ns:
+        replies_end_ns = self._uplink.end_ns
+        if start_ns < replies_end_ns:
             if self._uplink.predictable:
                 message = "the master drives the line before the last reply has ended"
                 self.violations.append(Violation(start_ns, Kind.COLLISION, message))
@@ -177,7 +178,7 @@ class Chain:
             self.on_command(content)
         if not self._etiquette.admit(content):
             return
-        if start_ns < self._uplink.end_ns + self._rest_after_reply_ns:
+        if start_ns < replies_end_ns + self._rest_after_reply_ns:
             return
         if self._oscillators.ramps:
             self._retune(start_ns)

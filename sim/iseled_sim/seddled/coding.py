@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from operator import itemgetter
 from typing import Final, NamedTuple
 
 from ..violation import Kind
@@ -14,6 +15,12 @@ END_BITS: Final = 6
 # Indexed by whether the frame has a CRC.
 COMMAND_BITS: Final = (76, 86)
 REPLY_BITS: Final = (56, 61)
+
+# Cuts the fields of a command, without and with its CRC, into pairs of words.
+_PAIRS: Final = {
+    length: itemgetter(*(slice(start, start + 10) for start in range(0, length, 10)))
+    for length in (50, 60)
+}
 
 _REPORTED_WORDS: Final = (
     *("00100", "01001", "10100", "01010", "10001", "01011", "01110", "11001"),
@@ -68,20 +75,21 @@ def _remainder(dividend: int, polynomial: int) -> int:
 
 
 class _Checksum:
-    """A CRC of `width` bits that takes as many bits of the fields in each step."""
+    """A CRC of `width` bits, over values of that width whose line bits are in `coded`."""
 
-    def __init__(self, crc: Crc, width: int) -> None:
+    def __init__(self, crc: Crc, width: int, coded: Sequence[str]) -> None:
         self._crc = crc
+        self._inputs = [int(bits, 2) for bits in coded] if crc.coded else range(len(coded))
         self._shift = width // 4 if crc.coded else 0
         self._steps = [
             _remainder(bits << width, 1 << width | crc.polynomial)
             for bits in range(1 << width + self._shift)
         ]
 
-    def of(self, values: Sequence[int], coded: Sequence[int]) -> int:
-        register, steps, shift = self._crc.initial, self._steps, self._shift
-        for bits in coded if shift else values:
-            register = steps[register << shift ^ bits]
+    def of(self, values: Sequence[int]) -> int:
+        register, steps, shift, inputs = self._crc.initial, self._steps, self._shift, self._inputs
+        for value in values:
+            register = steps[register << shift ^ inputs[value]]
         return register ^ self._crc.final_xor
 
 
@@ -89,11 +97,11 @@ class Codec:
     """The tables of one `Code`. Commands go by pairs of words, and replies by single ones."""
 
     def __init__(self, code: Code) -> None:
-        self._words = words = [int(word, 2) for word in code.words]
-        self._pairs = [words[byte >> 4] << 5 | words[byte & 0xF] for byte in range(256)]
+        self._words = code.words
+        self._pairs = [high + low for high in code.words for low in code.words]
         self._byte_of_pair = {pair: byte for byte, pair in enumerate(self._pairs)}
-        self._command_crc = _Checksum(code.command_crc, 8)
-        self._reply_crc = _Checksum(code.reply_crc, 4)
+        self._command_crc = _Checksum(code.command_crc, 8, self._pairs)
+        self._reply_crc = _Checksum(code.reply_crc, 4, code.words)
         self.reply_edges = lru_cache(maxsize=1 << 13)(self._reply_edges)
 
     def decode_command(self, body: str) -> tuple[int, int, int, bool]:
@@ -101,42 +109,38 @@ class Codec:
 
         `body` runs from the frequency sync to the last zero: later ones merge with the idle line.
         """
-        padding = -len(body) % 5
-        length = len(body) + padding
-        if length != 50 and length != 60:
-            bits = len(HEADER) + length + END_BITS
+        body += "1" * (-len(body) % 5)
+        if (split := _PAIRS.get(len(body))) is None:
+            bits = len(HEADER) + len(body) + END_BITS
             raise FrameError(Kind.LENGTH, f"a command has about {bits} bits instead of 76 or 86")
-        coded = int(body + "1" * padding, 2)
-        pairs = [coded >> shift & 0x3FF for shift in range(length - 10, -10, -10)]
         try:
-            values = bytes(map(self._byte_of_pair.__getitem__, pairs))
+            values = bytes(itemgetter(*split(body))(self._byte_of_pair))
         except KeyError:
-            symbols = (coded >> shift & 0x1F for shift in range(length - 5, -5, -5))
+            symbols = (body[start : start + 5] for start in range(0, len(body), 5))
             stranger = next(symbol for symbol in symbols if symbol not in self._words)
-            raise FrameError(Kind.CODING, f"the symbol {stranger:05b} is not in the code") from None
-        if length == 60 and values[5] != (crc := self._command_crc.of(values[:5], pairs[:5])):
+            raise FrameError(Kind.CODING, f"the symbol {stranger} is not in the code") from None
+        has_crc = len(values) == 6
+        if has_crc and values[5] != (crc := self._command_crc.of(values[:5])):
             raise FrameError(
                 Kind.CRC, f"a command has the CRC 0x{values[5]:02X} instead of 0x{crc:02X}"
             )
         fields = int.from_bytes(values[:5])
-        return fields >> 36, fields >> 24 & 0xFFF, fields & 0xFFFFFF, length == 60
+        return fields >> 36, fields >> 24 & 0xFFF, fields & 0xFFFFFF, has_crc
 
     def command_bits(self, instruction: int, address: int, data: int, crc: bool) -> str:
-        values = (instruction << 36 | address << 24 | data).to_bytes(5)
-        pairs = [self._pairs[byte] for byte in values]
+        values = list((instruction << 36 | address << 24 | data).to_bytes(5))
         if crc:
-            pairs.append(self._pairs[self._command_crc.of(values, pairs)])
-        return HEADER + "".join(f"{pair:010b}" for pair in pairs) + "1" * END_BITS
+            values.append(self._command_crc.of(values))
+        return HEADER + "".join(self._pairs[byte] for byte in values) + "1" * END_BITS
 
     def _reply_edges(
         self, address: int, data: int, crc: bool, flips: int
     ) -> tuple[tuple[int, int], ...]:
         """Return a reply's edges as (line bit, new level). Bit n of `flips` inverts line bit n."""
         nibbles = [(address << 12 | data) >> shift & 0xF for shift in range(20, -4, -4)]
-        words = [self._words[nibble] for nibble in nibbles]
         if crc:
-            words.append(self._words[self._reply_crc.of(nibbles, words)])
-        bits = HEADER + "".join(f"{word:05b}" for word in words) + "1" * END_BITS
+            nibbles.append(self._reply_crc.of(nibbles))
+        bits = HEADER + "".join(self._words[nibble] for nibble in nibbles) + "1" * END_BITS
         if flips:
             bits = "".join(str(int(bit) ^ flips >> n & 1) for n, bit in enumerate(bits))
         return edges_of(bits)

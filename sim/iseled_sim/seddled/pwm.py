@@ -11,6 +11,8 @@ FULL_DUTY: Final = 4095
 _PERIODS_PER_CYCLE: Final = 1 << 15
 _PHASES: Final = (0.25, 0.0, 0.75)  # red, green, blue
 _RAMP_UP_NS: Final = 1000.0
+# How many 488 Hz cycles one output cycle lasts, by the value after dimming.
+_CYCLES: Final = (4,) * 4 + (2,) * 4 + (1,) * 248
 
 
 class Pwm(NamedTuple):
@@ -26,12 +28,6 @@ def duty(value: int, dim: int) -> int:
     return value * FULL_DUTY // 255 >> dim
 
 
-def _cycles(value: int, dim: int) -> int:
-    """How many 488 Hz cycles one output cycle lasts, by the datasheet's table."""
-    dimmed = value >> dim
-    return 1 if dimmed >= 8 else 2 if dimmed >= 4 else 4
-
-
 class _Channel:
     """One output. It runs `active` to the end of the cycle, then takes `waiting`."""
 
@@ -44,11 +40,12 @@ class _Channel:
         self.active = self.waiting = (0, 0)  # value and DIM
         self.cycle_end_ns = inf
 
-    def run_to(self, now: float, cycle_ns: float) -> None:
-        if now >= self.cycle_end_ns:
-            self.active = self.waiting
-            length_ns = cycle_ns * _cycles(*self.active)
-            self.cycle_end_ns += length_ns * ((now - self.cycle_end_ns) // length_ns + 1)
+    def set(self, now: float, cycle_ns: float, setting: tuple[int, int]) -> None:
+        if now >= (end_ns := self.cycle_end_ns):
+            value, dim = self.active = self.waiting
+            length_ns = cycle_ns * _CYCLES[value >> dim]
+            self.cycle_end_ns = end_ns + length_ns * ((now - end_ns) // length_ns + 1)
+        self.waiting = setting
 
 
 class PwmUnits:
@@ -68,21 +65,24 @@ class PwmUnits:
     def set(self, now: float, rgb: Triple, dim: Triple) -> None:
         restart = self.power_save
         self.power_save = rgb == (0, 0, 0)
-        for colour, channel in enumerate(self._channels):
-            if self.power_save:
+        if self.power_save:
+            for channel in self._channels:
                 channel.stop()
-                continue
-            if restart:
+            return
+        if restart:
+            for colour, channel in enumerate(self._channels):
                 channel.cycle_end_ns = now + _RAMP_UP_NS + self._phase(colour) * self._cycle_ns
-            elif now >= channel.cycle_end_ns:
-                channel.run_to(now, self._cycle_ns)
-            channel.waiting = (rgb[colour], dim[colour])
+        red, green, blue = self._channels
+        red.set(now, self._cycle_ns, (rgb[0], dim[0]))
+        green.set(now, self._cycle_ns, (rgb[1], dim[1]))
+        blue.set(now, self._cycle_ns, (rgb[2], dim[2]))
 
     def output(self, colour: int, now: float) -> Pwm:
         channel = self._channels[colour]
-        channel.run_to(now, self._cycle_ns)
-        frequency_hz = 1e9 / (self._cycle_ns * _cycles(*channel.active))
-        return Pwm(duty(*channel.active), frequency_hz, self._phase(colour))
+        channel.set(now, self._cycle_ns, channel.waiting)
+        value, dim = channel.active
+        frequency_hz = 1e9 / (self._cycle_ns * _CYCLES[value >> dim])
+        return Pwm(duty(value, dim), frequency_hz, self._phase(colour))
 
     def _phase(self, colour: int) -> float:
         return _PHASES[colour] if self.phase_shift else 0.0

@@ -61,7 +61,6 @@ class VirtualBoard:
         self._master_low = [False] * len(chains)
         self._replying: set[int] = set()
         self._strip_levels = np.zeros(2 * len(strips), np.int64)
-        self._models_busy_until_ns = 0.0
         self.set_baud(DEFAULT_BAUD)
         for index, chain in enumerate(chains):
             self._apply_faults(index)
@@ -94,8 +93,8 @@ class VirtualBoard:
         quiet_ns = self.now_ns - self._harness.last_busy * self._cycle_ns
         return (
             quiet_ns > _ANSWER_NS + self._byte_ns
-            and self.now_ns > self._models_busy_until_ns
             and not (self.unsent_bytes or self._bridge.holding or self._replying)
+            and all(self.now_ns > chain.busy_until_ns for chain in self.chains)
         )
 
     @property
@@ -144,12 +143,11 @@ class VirtualBoard:
         for index, times in self._harness.take_frames(quiet_cycles, self._cycle_ns):
             chain = self.chains[index]
             chain.drive(times, self._master_low[index])
-            self._master_low[index] ^= bool(len(times) % 2)
+            if len(times) % 2:
+                self._master_low[index] ^= True
             chain.advance(now)
             if chain.next_edge_ns is not None:
                 self._replying.add(index)
-            else:
-                self._models_busy_until_ns = max(self._models_busy_until_ns, chain.busy_until_ns)
 
     def _take_replies(self, index: int) -> None:
         chain = self.chains[index]

@@ -1,6 +1,6 @@
 """Splits a netlist into groups, each of which needs evaluating only when its inputs change."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from typing import Final
@@ -61,7 +61,9 @@ def shared_cells(netlist: Netlist) -> set[str]:
         single_gate = sum(map(int.bit_count, cell.reads.values())) <= 2 and not any(
             source in netlist.cells for source in cell.reads
         )
-        if len(users[name]) > _MOST_COPIES and cell.width <= WORD and not single_gate:
+        # A strobe that is gated off stops the changes of its other input from waking anyone.
+        gating = cell.kind == "$and" and cell.width == 1
+        if len(users[name]) > _MOST_COPIES - gating and cell.width <= WORD and not single_gate:
             shared.add(name)
             users[name] = {name}
         for source in cell.reads:
@@ -92,4 +94,6 @@ def clocked_groups(netlist: Netlist, shared: Collection[str]) -> list[Group]:
         else:
             groups.append(single)
     # The parts of a module tend to rest together, and neighbours are skipped with one test.
-    return sorted(groups, key=lambda group: group.module)
+    # A register that comes after all its readers is the cheapest to store.
+    readers = Counter(name for group in groups for name in group.reads)
+    return sorted(groups, key=lambda g: (g.module, max(readers[u.state] for u in g.updates)))

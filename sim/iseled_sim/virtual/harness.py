@@ -2,7 +2,6 @@
 
 import ctypes
 import weakref
-from collections.abc import Iterator
 from ctypes import c_double, c_int64, c_void_p
 from pathlib import Path
 
@@ -76,15 +75,16 @@ class Harness:
         count = self._c.take_changes(self._handle, self._address, _BUFFER_WORDS)
         return self._buffer[:count].reshape(-1, 3)
 
-    def take_frames(self, quiet: int, scale: float) -> Iterator[tuple[int, list[float]]]:
+    def take_frames(self, quiet: int, scale: float) -> list[tuple[int, list[float]]]:
         """The master's edges, times `scale`, on each chain that it has left for `quiet` cycles."""
         count = self._c.take_frames(self._handle, self._address, _BUFFER_WORDS, quiet)
         if not count:
-            return
-        words = self._buffer[:count].copy()
+            return []
+        words = self._buffer[:count]
         times = (words * scale).tolist()
-        start = 0
+        frames, start = [], 0
         while start < count:
             end = start + 2 + words.item(start + 1)
-            yield words.item(start), times[start + 2 : end]
+            frames.append((words.item(start), times[start + 2 : end]))
             start = end
+        return frames

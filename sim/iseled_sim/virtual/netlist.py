@@ -34,6 +34,7 @@ class Expression:
 
     module: str = ""
     width: int = 0
+    kind: str = ""
     text: str = ""
     reads: dict[str, int] = field(default_factory=dict)
 
@@ -174,7 +175,7 @@ class Netlist:
         elif "MEMID" in parameters:
             self._add_port(name, module, cell)
         else:
-            value = Expression(module, len(wires["Y"]))
+            value = Expression(module, len(wires["Y"]), kind)
             value.text = f"{type_of(value.width)}({self._operator(value, cell)})"
             self.cells[name] = value
 

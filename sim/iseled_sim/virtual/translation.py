@@ -29,6 +29,7 @@ template <class T> T shift_signed(T a, u64 n, u64 width) {
     return ((a ^ sign) >> n) - (sign >> n);
 }
 inline u64 parity(u128 a) { return __builtin_parityll(u64(a ^ a >> 64)); }
+#define seldom(flags) __builtin_expect_with_probability((flags) != 0, 1, 0.25)
 struct Write { u64* target; u64 value; };
 """
 
@@ -101,9 +102,9 @@ class _Translation:
         )
         groups = self._words[word]
         for start in range(0, len(groups), _BLOCK):
-            yield f"if ({due} & {(1 << _BLOCK) - 1 << start}u) {{"
+            yield f"if (seldom({due} & {(1 << _BLOCK) - 1 << start}u)) {{"
             for bit, group in enumerate(groups[start : start + _BLOCK], start):
-                yield f"if ({due} & {1 << bit}u) {{"
+                yield f"if (seldom({due} & {1 << bit}u)) {{"
                 statements = list(self._update(group, word * _FLAGS + bit, logic))
                 yield from self._compute(group.cells, statements)
                 yield "}"
