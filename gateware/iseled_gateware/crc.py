@@ -1,11 +1,9 @@
-"""The CRCs of the link and of the line, as hardware."""
+"""CRCs as hardware."""
 
 from amaranth import Module, ResetInserter, Value
 from amaranth.lib import crc
 
 from iseled.protocol import line
-
-LINK_CRC = crc.catalog.CRC16_GENIBUS(data_width=8)
 
 
 def line_crc(frame: line.FrameFormat) -> crc.Parameters:

@@ -4,10 +4,13 @@ from typing import Any
 
 from amaranth import Cat, Module, Signal
 from amaranth.lib import stream, wiring
+from amaranth.lib.crc.catalog import CRC16_GENIBUS
 from amaranth.lib.wiring import In, Out
 
-from ..crc import LINK_CRC, add_crc
+from ..crc import add_crc
 from .cobs import PacketBeat
+
+LINK_CRC = CRC16_GENIBUS(data_width=8)
 
 
 class PacketChecker(wiring.Component):
