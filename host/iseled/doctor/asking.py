@@ -58,18 +58,18 @@ def ask(
     patience: float,
     *,
     resets: Sequence[Request] = (),
-    reset_seconds: float = 0,
+    wait: float = 0,
     check: bool = False,
     keep: int = KEPT_REPLIES,
 ) -> Procedure[Answer]:
-    """Sends `resets` with their wait, and then `request`, whose first reply may take `patience`.
+    """Sends `resets` with `wait` after each, and then `request`, whose reply may take `patience`.
 
     The board either checks replies and drops the bad ones, or hands them over without their CRC.
     """
     builder = BatchBuilder(chain.info)
     for reset in resets:
         builder.send(reset)
-        builder.wait(reset_seconds)
+        builder.wait(wait)
     idle = builder.settle()
     builder.listen(Op.ECHO, 0)
     builder.send(request)

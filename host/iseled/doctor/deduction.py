@@ -106,7 +106,7 @@ class Deduction:
         deduction = cls()
         try:
             for trial in answered:
-                if trial.first_led and not trial.first_led.is_from(trial.fields[1:4]):
+                if trial.first_led and not trial.first_led.is_from(trial.address_words):
                     raise Conflict
                 heard = [w for reply in trial.replies if reply for w in (*reply.fields, reply.crc)]
                 for word in {*trial.fields, *trial.crc, *heard}:

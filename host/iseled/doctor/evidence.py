@@ -71,6 +71,10 @@ class Trial(NamedTuple):
         return words_of(self.packed, line.COMMAND.field_nibbles)
 
     @property
+    def address_words(self) -> tuple[int, ...]:
+        return words_of(self.address, ADDRESS_WORDS)
+
+    @property
     def crc(self) -> tuple[int, ...]:
         return our_crc_words(line.COMMAND, self.fields)
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..protocol import line
+from .dialogue import Observations
 from .evidence import Word, bits_of
-from .examination import Observations
 from .inference import CrcFinding, Verdict
 
 CONFIRMED, CONTRADICTED, NOT_SEEN = Verdict

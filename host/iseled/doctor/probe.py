@@ -87,7 +87,7 @@ class Probe:
         patience: float,
         *,
         resets: Sequence[Request] = (),
-        reset_seconds: float = 0,
+        wait: float = 0,
         check: bool = False,
     ) -> Answer:
         """As `asking.ask`, but with the replies' own line bits if the board can record them."""
@@ -98,7 +98,7 @@ class Probe:
                 request,
                 patience,
                 resets=resets,
-                reset_seconds=reset_seconds,
+                wait=wait,
                 check=check,
             )
         )

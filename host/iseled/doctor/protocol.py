@@ -7,7 +7,8 @@ from typing import Any
 from ..board import Board, engine_of
 from ..link.format import MAX_ARGUMENT
 from . import wiring
-from .examination import Examination, Observations
+from .dialogue import Observations
+from .examination import observe
 from .facts import CONTRADICTED, Fact, changes, is_proven, judge, measure, spelt
 from .probe import Probe
 from .tap import Tap
@@ -69,7 +70,7 @@ def _judge(seen: Observations, facts: dict[str, Fact]) -> Judgement:
 def _examine(tap: Tap, expected_leds: int | None) -> ProtocolFinding:
     chain = tap.chain
     instructions = {name: chain.request(chain.command(name)).instruction for name in _COMMANDS}
-    seen = Examination(Probe(tap), expected_leds).run()
+    seen = observe(Probe(tap), expected_leds)
     facts = judge(seen, instructions)
     if is_proven(facts) and not seen.unsteady:
         # Only now is the library's own way to a chain known to be safe.

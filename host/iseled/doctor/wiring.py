@@ -87,7 +87,7 @@ def _why_silent(chain: ChainOutput) -> Procedure[Judgement]:
     resets = [chain.request(chain.command("reset"))._replace(crc=crc) for crc in (True, False)]
 
     def initialise(wait: float) -> Procedure[Answer]:
-        return ask(chain, chain.init, patience, resets=resets, reset_seconds=wait, keep=0)
+        return ask(chain, chain.init, patience, resets=resets, wait=wait, keep=0)
 
     long_wait = min(_LONG_RESET_SECONDS, patience)
     if not (yield from initialise(long_wait)).count:
