@@ -4,10 +4,11 @@ import json
 
 import pytest
 
-from board_time import LENGTHS, SMALL, STANDARD, Bench, noise
+from board_time import LENGTHS, SMALL, STANDARD, TIMEOUT_SCALE, Bench, noise
 from iseled.doctor.wiring import examine
 from iseled.engine.timing import Timing
-from iseled_sim.seddled import Chain
+from iseled_sim.seddled import Assumptions, Chain, Code, Crc
+from other_protocols import foreign, swapped
 from served import ServedBoard, run
 
 FAULTS = {
@@ -54,6 +55,45 @@ def test_a_wrong_crc_is_named():
     assert "fails its CRC" in finding.advice and finding.errors.bad_replies > 0
 
 
+@pytest.mark.parametrize(
+    "code",
+    [
+        foreign(0x3),
+        swapped(0x3, 0x7),
+        swapped(0x8, 0xE),
+        swapped(0x2, 0xB),
+        Code(reply_crc=Crc(0x9, 0xF, 0xF)),
+        Code(command_crc=Crc(0x1D, 0xFF, 0xFF)),
+    ],
+)
+def test_another_protocol_is_not_blamed_on_the_wire(code):
+    bench = Bench([Chain(3, code=code, timeout_scale=TIMEOUT_SCALE), 1, 1, 1])
+    (finding,) = examine(bench.connect(), [0])
+    assert finding.diagnosis != "ok" and "doctor --protocol" in finding.advice
+    if finding.diagnosis != "no_led":
+        assert "wire" not in finding.advice and "pull-up" not in finding.advice
+
+
+@pytest.mark.parametrize(
+    ("assume", "cause"),
+    [
+        (Assumptions(reset_wait_ns=15e6), "longer after a Reset"),
+        (Assumptions(last_led_wait_ns=15e6), "answer Init later"),
+    ],
+)
+def test_leds_too_slow_for_a_scan_are_named(assume, cause):
+    bench = Bench([Chain(2, assume=assume, timeout_scale=0.014), 1, 1, 1])
+    timing = Timing(max_leds=3, deaf_seconds=0.014 * Timing().deaf_seconds)
+    (finding,) = examine(bench.connect(timing=timing), [0])
+    assert finding.diagnosis == "slow_leds" and cause in finding.advice
+
+
+def test_leds_too_slow_for_a_read_are_named():
+    bench = Bench([Chain(2, assume=Assumptions(reply_delay_ns=9e6)), 1, 1, 1])
+    (finding,) = examine(bench.connect(timing=Timing(max_leds=1000)), [0])
+    assert finding.diagnosis == "slow_leds" and "answer a read later" in finding.advice
+
+
 def test_endless_replies_are_named():
     bench = Bench([Chain(1, oscillators=[20.8e6]), 1, 1, 1], config=SMALL)
     bench.chains[0].faults.endless = True
@@ -72,11 +112,11 @@ def test_a_break_in_a_running_chain_is_found():
 def test_the_command_prints_a_table_or_json_and_fails_with_a_chain():
     with ServedBoard(osc="nominal") as served:
         served.at_rest(lambda: setattr(served.chains[3].faults, "break_after", 6))
-        assert (
-            "\n0      high  ok         5     500 ns    0       ok\n"
-            in served.iseled("doctor").stdout
-        )
+        text = served.iseled("--pace fitted doctor").stdout
         failed = served.iseled("doctor --chain 3 --leds 8 --json", status=1)
+    assert "\n0      high  ok         5     500 ns    0       ok\n" in text
+    assert "\npace   fitted: " in text and "set by chain" in text
+    assert "not checked: the code words" in text
     report = json.loads(failed.stdout)
     assert not report["ok"] and report["board"]["virtual"] and report["link"]["resent"] == 0
     assert [(c["chain"], c["diagnosis"], c["leds"]) for c in report["chains"]] == [(3, "break", 6)]
