@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from ..engine.batch_builder import BatchBuilder, Request
 from ..engine.chain_output import ChainOutput
 from ..engine.output import Procedure
+from ..engine.timing import LAST_LED_SECONDS, LATE_REPLY_SECONDS
 from ..link.format import MAX_ARGUMENT, Cause, Op
 from ..link.lanes import Outcome
 from ..protocol import line
@@ -15,6 +16,8 @@ from .evidence import Reply, Word, our_crc_words, words_of
 KEPT_REPLIES = 17
 # Each takes an operation of its own, and the smallest queue has room for few.
 _CHECKED_REPLIES = 4
+#: The longest pause between replies that `linger` notices.
+STRAGGLER_SECONDS = 3e-3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,14 +29,21 @@ class Answer:
     replies: tuple[Reply | None, ...]
     #: Of the last reply, which is the first LED's.
     bit_ns: float | None
+    #: Whether more replies came after a pause that the board takes for their end.
+    straggles: bool = False
     #: What the receiver had against each reply, if it was asked to check them.
     causes: list[Cause] = field(default_factory=list)
+
+
+def init_patience(chain: ChainOutput, leds: int | None = None) -> float:
+    """As long as a scan waits."""
+    return chain.timing.first_reply_seconds(leds, init=True) + LAST_LED_SECONDS + LATE_REPLY_SECONDS
 
 
 def longest_patience(chain: ChainOutput) -> float:
     """As long as an LED waits for its neighbour, if one listen can last so long."""
     most = (MAX_ARGUMENT - 2) * chain.info.tick_seconds
-    return min(most, max(chain.timing.deaf_seconds, chain.timing.first_reply_seconds(init=True)))
+    return min(most, max(chain.timing.deaf_seconds, init_patience(chain)))
 
 
 def _words(reply: tuple[int, int]) -> tuple[int, ...]:
@@ -61,6 +71,7 @@ def ask(
     wait: float = 0,
     check: bool = False,
     keep: int = KEPT_REPLIES,
+    linger: bool = False,
 ) -> Procedure[Answer]:
     """Sends `resets` with `wait` after each, and then `request`, whose reply may take `patience`.
 
@@ -81,6 +92,9 @@ def ask(
     else:
         kept = [builder.listen(Op.ECHO, keep)]
     rest = builder.listen(Op.DRAIN, MAX_ARGUMENT)
+    if linger:
+        builder.allow(STRAGGLER_SECONDS)
+    late = builder.listen(Op.DRAIN, MAX_ARGUMENT) if linger else None
     yield builder.batch()
 
     came = [outcome for outcome in kept if outcome.replies or outcome.cause]
@@ -94,6 +108,7 @@ def ask(
         count=count,
         replies=replies,
         bit_ns=rest.cycles_in_four_bits / 4 / chain.info.clock_hz * 1e9 if count else None,
+        straggles=bool(count and late and late.remaining < MAX_ARGUMENT),
         causes=[outcome.cause for outcome in came] if check else [],
     )
 

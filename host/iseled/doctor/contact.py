@@ -3,9 +3,10 @@
 from typing import NamedTuple
 
 from ..engine.batch_builder import Request
+from ..engine.timing import SLOW_RESET_SECONDS
 from ..protocol import line
 from .addresses import WITHOUT_RESET_WORD, CrcSearch, opening
-from .asking import longest_patience
+from .asking import init_patience, longest_patience
 from .dialogue import Dialogue
 from .evidence import Trial
 from .inference import Verdict
@@ -24,7 +25,7 @@ class Contact(NamedTuple):
 
 def _attempt(talk: Dialogue, address: int, resets: list[Request] | None = None) -> Trial | None:
     init = talk.init_at(address)
-    answer = talk.send_init(init, resets)
+    answer = talk.send_init(init, resets, linger=bool(resets))
     trial = Trial(init, answer.count, answer.replies)
     if not trial.count:
         talk.refused.append(trial)
@@ -46,12 +47,13 @@ def find_contact(talk: Dialogue, expected_leds: int | None) -> Contact | None:
     leds = expected_leds or min(_USUAL_LEDS, timing.max_leds)
     full, short = talk.patience, timing.first_reply_seconds(leds, init=True)
 
-    talk.refused, talk.patience = [first], short
+    talk.refused, talk.patience = [first], init_patience(talk.chain, leds)
     for address in opening(talk.init_at(0), talk.reset_nibble)[1:]:
         if trial := _attempt(talk, address):
             return Contact(trial)
 
     talk.refused, talk.patience = [], full
+    talk.reset_seconds += SLOW_RESET_SECONDS
     if trial := _attempt(talk, 1, talk.resets()):
         return Contact(trial)
 

@@ -4,13 +4,14 @@ from dataclasses import dataclass, field
 
 from ..engine.batch_builder import Request
 from ..protocol import line
-from .asking import Answer, combine
-from .evidence import ADDRESS_SHIFT, ADDRESS_WORDS, Table, Trial, our_crc_words, spell, words_of
+from .asking import Answer, combine, init_patience
+from .evidence import ADDRESS_WORDS, Table, Trial, our_crc_words, spell, words_of
 from .inference import Knowledge, Verdict, infer
 from .probe import Probe, Timings, pack, unpack
 from .tap import pause
 
 _HEARINGS = 4
+_DATA_WORDS = 6
 WITHOUT_AND_WITH_CRC = (False, True)
 
 
@@ -28,6 +29,7 @@ class Observations:
     knowledge: Knowledge = field(default_factory=Knowledge)
     #: How many Inits got other replies each time.
     unsteady: int = 0
+    straggles: bool = False
     reset_is_safe: bool = True
     reset_wait: float | None = None
     #: These two go by whether the command had a CRC.
@@ -43,11 +45,11 @@ class Dialogue:
     def __init__(self, probe: Probe) -> None:
         self._probe = probe
         self.chain = chain = probe.tap.chain
-        self.reset, self.read, self._init = (
-            pack(chain.request(chain.command(name))) for name in ("reset", "read_temp", "init")
-        )
+        self.reset = pack(chain.request(chain.command("reset")))
+        self.read = pack(chain.request(chain.command("read_temp")))
+        self._init = chain.request(chain.command("init"))
         self.reset_nibble = unpack(self.reset).instruction
-        self.patience = chain.timing.first_reply_seconds(init=True)
+        self.patience = init_patience(chain)
         self.reset_seconds = chain.timing.reset_seconds
         #: The latest that fitted the evidence.
         self.table: Table = [None] * 16
@@ -58,13 +60,13 @@ class Dialogue:
 
         chain.framebuffer.forget()
         chain.leds = None
-        first = self.ask(unpack(self.init_at(1)))
-        self.seen = Observations(first, probe.tap.records, probe.timings)
+        first = self.ask(unpack(self.init_at(1)), linger=True)
+        self.seen = Observations(first, probe.tap.records, probe.timings, straggles=first.straggles)
 
     def init_at(self, address: int) -> int:
-        """Init in the LEDs' own words, but for the address, which is free."""
-        spelt = spell(self._init, line.COMMAND.field_nibbles, self.table) or self._init
-        return spelt & ~(0xFFF << ADDRESS_SHIFT) | address << ADDRESS_SHIFT
+        """Its data is in the LEDs' own words. Its instruction's word is right, or none answer."""
+        data = spell(self._init.data, _DATA_WORDS, self.table) or self._init.data
+        return pack(self._init._replace(address=address, data=data))
 
     def resets(self, crcs: tuple[bool, ...] = WITHOUT_AND_WITH_CRC) -> list[Request]:
         """Reset in the LEDs' own words, or nothing if that cannot be sent. All Resets are these."""
@@ -76,18 +78,15 @@ class Dialogue:
     def wait(self, seconds: float) -> None:
         self._probe.tap.run(pause(self.chain, seconds))
 
-    def ask(
-        self, request: Request, resets: list[Request] | None = None, *, check: bool = False
-    ) -> Answer:
+    def ask(self, request: Request, resets: list[Request] | None = None, **options: bool) -> Answer:
         return self._probe.ask(
-            request, self.patience, resets=resets or [], wait=self.reset_seconds, check=check
+            request, self.patience, resets=resets or [], wait=self.reset_seconds, **options
         )
 
-    def send_init(
-        self, init: int, resets: list[Request] | None = None, *, check: bool = False
-    ) -> Answer:
-        answer = self.ask(unpack(init), resets, check=check)
+    def send_init(self, init: int, resets: list[Request] | None = None, **options: bool) -> Answer:
+        answer = self.ask(unpack(init), resets, **options)
         self.seen.inits += 1
+        self.seen.straggles |= answer.straggles
         self.addressed = answer.count > 0
         return answer
 
@@ -139,12 +138,13 @@ class Dialogue:
                 kept = min(len(before.replies), len(trial.replies))
                 if before.replies[:kept] == trial.replies[:kept]:
                     return trial._replace(replies=trial.replies[:kept])
-            before = trial
+            before, self.addressed = trial, True  # it may be the Reset that was lost
         self.seen.unsteady += 1
         return Trial(init, self.seen.leds)
 
     def hold_trial(self, init: int, *, silence_surprises: bool = True) -> None:
         trial = self._hear_steadily(init, silence_surprises)
+        self.addressed = trial.count > 0
         if trial.count:
             self.learn([*self.refused, trial])
             self.refused = []

@@ -8,10 +8,11 @@ write their calibration. What keeps this safe is the order:
 3. Reset is sent in the LEDs' own words. If our code lacks one of those, the examination ends.
 4. Read_Temp comes last, and only if every word of it is confirmed.
 
-A chain that answers no Init may have its addresses already, and gets a Reset on trust. If this
-library gave it those addresses, its LEDs have passed the test in step 2.
+A chain that answers no Init may have its addresses already, and gets a Reset on trust. If a
+scan gave it those addresses, its LEDs have passed the test in step 2.
 """
 
+from ..engine.batch_builder import Request
 from ..engine.timing import TO_THE_PIN_SECONDS
 from ..link.format import MAX_ARGUMENT
 from ..protocol import line
@@ -35,7 +36,7 @@ def observe(probe: Probe, expected_leds: int | None) -> Observations:
     seen, first = talk.seen, talk.seen.first
     if first.count >= MAX_ARGUMENT or not (first.count or first.read_back):
         return seen
-    if (contact := find_contact(talk, expected_leds)) is None:
+    if (contact := find_contact(talk, expected_leds)) is None or seen.straggles:
         return seen
     seen.leds = contact.trial.count
     talk.learn([contact.trial])
@@ -49,26 +50,33 @@ def observe(probe: Probe, expected_leds: int | None) -> Observations:
     return seen
 
 
+def _wait_after(talk: Dialogue, reset: Request, good: int) -> float | None:
+    """The least wait after which the LEDs take `good` again, or None if the Reset does not work."""
+    for wait in _RESET_WAITS:
+        talk.reset_seconds = wait + TO_THE_PIN_SECONDS
+        if talk.send_init(good, [reset]).count:
+            return wait
+        talk.wait(min(LONGEST_RESET_SECONDS, longest_patience(talk.chain)))
+        if not talk.send_init(good).count:
+            break
+    return None
+
+
 def _calibrate(talk: Dialogue, good: int) -> bool:
     """Finds how to have the LEDs take the Init `good` again, and tells whether there is a way."""
     seen, long_enough = talk.seen, talk.patience
-    if talk.resets():
-        for wait in _RESET_WAITS:
-            talk.reset_seconds = wait + TO_THE_PIN_SECONDS
-            if count := talk.send_init(good, talk.resets()).count:
-                seen.reset_wait, seen.leds = wait, max(seen.leds, count)
-                break
-        else:
-            seen.reset_works = dict.fromkeys(WITHOUT_AND_WITH_CRC, False)
-            return False
+    waits = {reset.crc: _wait_after(talk, reset, good) for reset in talk.resets()}
+    seen.reset_works = {crc: wait is not None for crc, wait in waits.items()}
+    seen.reset_wait = max(filter(None, waits.values()), default=None)
+    if seen.reset_wait:
+        talk.reset_seconds = seen.reset_wait + TO_THE_PIN_SECONDS
         talk.patience = talk.chain.timing.first_reply_seconds(seen.leds, init=True)
         if not talk.send_init(good, talk.resets()).count:
             talk.wait(long_enough)
             talk.patience = long_enough
     seen.readdresses = talk.send_init(good).count > 0
-    if seen.reset_wait and not seen.readdresses:
-        for crc in WITHOUT_AND_WITH_CRC:
-            seen.reset_works[crc] = talk.send_init(good, talk.resets((crc,))).count > 0
+    if seen.readdresses:  # so the Inits have said nothing of the Resets
+        seen.reset_works = {}
     talk.addressed = True
     return bool(seen.reset_wait or seen.readdresses)
 
@@ -80,6 +88,7 @@ def _survey(talk: Dialogue, contact: Contact) -> None:
     if search is None or talk.enumerate(talk.refused[0].packed).count:
         search, talk.refused = None, []
     talk.hold_trial(contact.trial.packed)
+    seen.leds = seen.trials[-1].count  # the first answer was heard only once
     searched = surveyed = 0
     while seen.knowledge.addresses_count and (seen.readdresses or talk.resets()):
         trials, crc = seen.trials + talk.refused, seen.knowledge.command_crc.verdict

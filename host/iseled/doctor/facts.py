@@ -94,6 +94,13 @@ def _crc(finding: CrcFinding, counted: str, wrong: str, unfit: str) -> Fact:
     return Fact(finding.verdict, detail)
 
 
+def _init(seen: Observations, instruction: int) -> Fact:
+    if seen.knowledge.word(instruction) == CONTRADICTED:
+        detail = f"the LEDs answer its word, but not as {instruction:X}; correct it in a profile"
+        return Fact(CONTRADICTED, detail)
+    return Fact(CONFIRMED, f"LEDs that answer it: {seen.leds}")
+
+
 def _reset(seen: Observations, instruction: int) -> Fact:
     word = seen.knowledge.word(instruction)
     works = any(seen.reset_works.values())
@@ -135,7 +142,7 @@ def judge(seen: Observations, instructions: dict[str, int]) -> dict[str, Fact]:
         "code_table": _code_table(seen),
         "command_crc": _crc(known.command_crc, "Inits were answered", rare, no_fit),
         "reply_crc": _crc(known.reply_crc, "replies have our CRC", "", no_reply_fit),
-        "init": Fact(CONFIRMED, f"LEDs that answer it: {seen.leds}"),
+        "init": _init(seen, instructions["init"]),
         "reset": _reset(seen, instructions["reset"]),
         "read_temp": _read_temp(seen, instructions["read_temp"]),
         "set_rgb": Fact(NOT_SEEN, colour),

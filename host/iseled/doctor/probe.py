@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from typing import Any
 
 from ..capture.raw import RawFrame
 from ..engine.batch_builder import Request
@@ -19,7 +20,7 @@ class StaleBitstream(IseledError):
     def __init__(self) -> None:
         super().__init__(
             "the board codes its frames otherwise than iseled/protocol/line.py says; "
-            "run iseled build and iseled flash again"
+            "run iseled build and iseled flash again, or if you have, look for noise on the line"
         )
 
 
@@ -82,26 +83,11 @@ class Probe:
         self.timings = Timings()
 
     def ask(
-        self,
-        request: Request,
-        patience: float,
-        *,
-        resets: Sequence[Request] = (),
-        wait: float = 0,
-        check: bool = False,
+        self, request: Request, patience: float, *, resets: Sequence[Request], **options: Any
     ) -> Answer:
         """As `asking.ask`, but with the replies' own line bits if the board can record them."""
         tap = self.tap
-        answer = tap.run(
-            ask(
-                tap.chain,
-                request,
-                patience,
-                resets=resets,
-                wait=wait,
-                check=check,
-            )
-        )
+        answer = tap.run(ask(tap.chain, request, patience, resets=resets, **options))
         if not tap.records or not answer.read_back:
             self.timings.bit_ns += [answer.bit_ns] if answer.bit_ns and answer.read_back else []
             return answer

@@ -33,6 +33,8 @@ class ProtocolFinding(Finding):
 def _judge_silence(seen: Observations) -> Judgement:
     if seen.first.count >= MAX_ARGUMENT:
         return Diagnosis.ENDLESS_REPLIES, "its replies do not end; switch the LEDs off and on"
+    if seen.straggles:
+        return Diagnosis.SLOW_LEDS, wiring.FAR_APART
     if not seen.first.idle_high:
         return Diagnosis.SHORT, wiring.SHORT
     if not seen.first.read_back:
@@ -64,7 +66,9 @@ def _judge(seen: Observations, facts: dict[str, Fact]) -> Judgement:
             "send them no colour, and please report it, with --json and --record"
         )
     remedy = "add a second LED, " if seen.leds == 1 else ""
-    return Diagnosis.UNPROVEN, f"too little was seen to prove the protocol; {remedy}{again}"
+    return Diagnosis.UNPROVEN, (
+        f"too little was seen to prove the protocol; before any other command, {remedy}{again}"
+    )
 
 
 def _examine(tap: Tap, expected_leds: int | None) -> ProtocolFinding:

@@ -11,11 +11,12 @@ from ..engine import commands, scanning
 from ..engine.batch_builder import BatchBuilder
 from ..engine.chain_output import ChainOutput
 from ..engine.output import Procedure
+from ..engine.timing import LATE_REPLY_SECONDS, SLOW_RESET_SECONDS
 from ..errors import ChainError, Fault
 from ..link.format import MAX_ARGUMENT, Cause, Op
 from ..protocol import line
-from .asking import Answer, ask, longest_patience
-from .tap import Tap
+from .asking import STRAGGLER_SECONDS, Answer, ask, longest_patience
+from .tap import Tap, pause
 from .vcd import VcdFile
 
 
@@ -60,7 +61,12 @@ NO_LED = (
     "and that the wire goes to the first LED's input side. If all that is right, "
     "the protocol may be the cause"
 )
+FAR_APART = (
+    "its replies come further apart than the gateware waits for them; "
+    "raise REPLY_GAP_TICKS in iseled/link/format.py, and build and flash again"
+)
 _PROVE = "run iseled doctor --protocol"
+_LENGTHEN = "iseled doctor --protocol measures it, and iseled/engine/timing.py has the waits"
 _UNDECODABLE = {Cause.CODE: "holds a word that our code lacks", Cause.CRC: "fails its CRC"}
 _LONG_RESET_SECONDS = 0.1
 # The receiver measures to a cycle in four bits.
@@ -81,34 +87,43 @@ class Finding:
     advice: str
 
 
+def _initialise(chain: ChainOutput, more: float) -> Procedure[bool]:
+    """Whether the LEDs answer Init at all, if given `more` time after Reset than at first."""
+    yield from scanning.send_resets(chain)
+    yield from pause(chain, more)
+    return (yield from ask(chain, chain.init, longest_patience(chain), keep=0)).count > 0
+
+
+def _read(chain: ChainOutput, *, linger: bool = False) -> Procedure[Answer]:
+    request = chain.request(chain.command("read_temp"))
+    patience = chain.timing.first_reply_seconds() + LATE_REPLY_SECONDS
+    return ask(chain, request, patience, keep=0, linger=linger)
+
+
 def _why_silent(chain: ChainOutput) -> Procedure[Judgement]:
     """Tries again, with far longer waits than a scan has."""
-    patience = longest_patience(chain)
-    resets = [chain.request(chain.command("reset"))._replace(crc=crc) for crc in (True, False)]
-
-    def initialise(wait: float) -> Procedure[Answer]:
-        return ask(chain, chain.init, patience, resets=resets, wait=wait, keep=0)
-
-    long_wait = min(_LONG_RESET_SECONDS, patience)
-    if not (yield from initialise(long_wait)).count:
+    long_wait = min(_LONG_RESET_SECONDS, longest_patience(chain))
+    if not (yield from _initialise(chain, long_wait)):
         return Diagnosis.NO_LED, f"{NO_LED}: {_PROVE}"
-    if (yield from initialise(chain.timing.reset_seconds)).count:
-        return Diagnosis.SLOW_LEDS, (
-            "its LEDs answer Init later than a scan waits; raise --max-leds, "
-            f"and {_PROVE} to measure the delay"
-        )
-    yield from initialise(long_wait)
-    return Diagnosis.SLOW_LEDS, (
-        f"its LEDs need longer after a Reset than a scan gives them; {_PROVE} to measure it, "
-        "and lengthen the wait in iseled/engine/timing.py"
-    )
+    if (yield from _initialise(chain, SLOW_RESET_SECONDS)):
+        return Diagnosis.SLOW_LEDS, f"its LEDs answer Init later than a scan waits; {_LENGTHEN}"
+    yield from _initialise(chain, long_wait)
+    return Diagnosis.SLOW_LEDS, f"its LEDs need longer after a Reset than a scan waits; {_LENGTHEN}"
+
+
+def _resets_slowly(chain: ChainOutput) -> Procedure[bool]:
+    """Then a scan's first attempt fails, as if the chain had been deaf."""
+    if (yield from _initialise(chain, 0)):
+        return False
+    return (yield from _initialise(chain, SLOW_RESET_SECONDS))
 
 
 def _why_unread(chain: ChainOutput, fault: ChainError) -> Procedure[Judgement]:
     """Tells replies that the wire has damaged from those that are late, or in another code."""
     request = chain.request(chain.command("read_temp"))._replace(crc=chain.crc)
     diagnosis = _BY_FAULT[fault.fault]
-    for patience in (chain.timing.first_reply_seconds(chain.leds), longest_patience(chain)):
+    usual = chain.timing.first_reply_seconds(chain.leds) + LATE_REPLY_SECONDS
+    for patience in (usual, longest_patience(chain)):
         builder = BatchBuilder(chain.info)
         builder.ask(request, patience)
         good = builder.listen(Op.COUNT_CRC if chain.crc else Op.COUNT, MAX_ARGUMENT)
@@ -120,11 +135,8 @@ def _why_unread(chain: ChainOutput, fault: ChainError) -> Procedure[Judgement]:
         if fault.fault == Fault.CORRUPT_REPLY:
             return diagnosis, f"its LEDs answer Init with replies that will not decode; {_PROVE}"
         return diagnosis, f"its LEDs answer Init, but not Read_Temp; {_PROVE}"
-    if patience > chain.timing.first_reply_seconds(chain.leds):
-        return Diagnosis.SLOW_LEDS, (
-            f"its LEDs answer a read later than the datasheets allow; {_PROVE} to measure the "
-            "delay, and lengthen the wait in iseled/engine/timing.py"
-        )
+    if patience > usual:
+        return Diagnosis.SLOW_LEDS, f"its LEDs answer a read later than we wait; {_LENGTHEN}"
     fastest, slowest = line.LED_BIT_NS
     bit_ns = chain.reply_bit_ns or 0
     if not fastest / _BIT_TIME_SLACK <= bit_ns <= slowest * _BIT_TIME_SLACK:
@@ -146,6 +158,10 @@ def _diagnose(chain: ChainOutput, read_back: bool, expected: int | None) -> Proc
     leds, errors, fault = chain.leds or 0, chain.counters, chain.fault
     if fault and fault.fault == Fault.EMPTY:
         return (yield from _why_silent(chain)) if read_back else (Diagnosis.NO_PULL_UP, NO_PULL_UP)
+    if errors.missing_replies or errors.repeated_replies:
+        yield from pause(chain, STRAGGLER_SECONDS)
+        if (yield from _read(chain, linger=True)).straggles:
+            return Diagnosis.SLOW_LEDS, FAR_APART
     if fault and fault.fault in scanning.PASSING and read_back:
         return (yield from _why_unread(chain, fault))
     if fault:
@@ -155,6 +171,8 @@ def _diagnose(chain: ChainOutput, read_back: bool, expected: int | None) -> Proc
             f"only the first {leds} of {expected} LEDs answer; check the wire after them, "
             "and then scan with --reset"
         )
+    if chain.was_deaf and (yield from _resets_slowly(chain)):
+        return Diagnosis.OK, f"its LEDs are slow after a Reset, so a scan takes longer; {_LENGTHEN}"
     if chain.was_deaf and not expected:
         return Diagnosis.BREAK, (
             f"the chain had fallen silent, and now its first {leds} LEDs answer; "
@@ -171,8 +189,7 @@ def _diagnose(chain: ChainOutput, read_back: bool, expected: int | None) -> Proc
 def examine_chain(
     chain: ChainOutput, expected: int | None, *, reset: bool = False
 ) -> Procedure[Finding]:
-    request = chain.request(chain.command("read_temp"))
-    wire = yield from ask(chain, request, chain.timing.first_reply_seconds(), keep=0)
+    wire = yield from _read(chain)
     if (yield from scanning.scan(chain, reset=reset)):
         with suppress(ChainError):  # it stays in `fault`
             yield from commands.read_temperature(chain)

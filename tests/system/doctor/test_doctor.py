@@ -20,6 +20,7 @@ FAULTS = {
     "missing_replies": lambda faults: faults.drop(2),
     "repeated_replies": lambda faults: faults.repeat(2),
 }
+soak = pytest.mark.soak
 both_kinds_of_core = pytest.mark.parametrize("config", [STANDARD, SMALL], ids=["own", "shared"])
 
 
@@ -78,7 +79,8 @@ def test_another_protocol_is_not_blamed_on_the_wire(code):
     ("assume", "cause"),
     [
         (Assumptions(reset_wait_ns=15e6), "longer after a Reset"),
-        (Assumptions(last_led_wait_ns=15e6), "answer Init later"),
+        pytest.param(Assumptions(last_led_wait_ns=15e6), "answer Init later", marks=soak),
+        (Assumptions(reply_pause=20), "further apart"),
     ],
 )
 def test_leds_too_slow_for_a_scan_are_named(assume, cause):
@@ -88,6 +90,14 @@ def test_leds_too_slow_for_a_scan_are_named(assume, cause):
     assert finding.diagnosis == "slow_leds" and cause in finding.advice
 
 
+def test_a_slow_reset_that_a_scan_copes_with_is_no_break():
+    bench = Bench([Chain(2, assume=Assumptions(reset_wait_ns=5e6)), 1, 1, 1])
+    (finding,) = examine(bench.connect(), [0])
+    assert finding.diagnosis == "ok" and "slow after a Reset" in finding.advice
+    assert [led.address for led in bench.chains[0].leds] == [1, 2]
+
+
+@soak
 def test_leds_too_slow_for_a_read_are_named():
     bench = Bench([Chain(2, assume=Assumptions(reply_delay_ns=9e6)), 1, 1, 1])
     (finding,) = examine(bench.connect(timing=Timing(max_leds=1000)), [0])

@@ -118,8 +118,8 @@ def test_without_a_recorder_a_foreign_word_is_found_but_not_read():
 @pytest.mark.parametrize(
     ("name", "crc"),
     [
-        ("reply_crc", Crc(0x9, 0x0, 0x5)),
         ("command_crc", Crc(0x1D, 0xFF, 0xFF)),
+        pytest.param("reply_crc", Crc(0x9, 0x0, 0x5), marks=soak),
         pytest.param("reply_crc", Crc(0x3, 0xF, 0xF, coded=False), marks=soak),
         pytest.param("command_crc", Crc(0x07, 0xFF, 0xFF, coded=False), marks=soak),
     ],
@@ -158,9 +158,15 @@ def test_one_damaged_reply_or_command_changes_no_verdict(config):
     def damage(examined):
         examined.chain.faults.corrupt(32, reads=1, address=0xF)
         examined.chain.faults.corrupt(32, reads=1, address=2)
-        examined.chain.faults.damage(commands=1, address=0xA)
+        examined.chain.faults.damage(commands=1, address=0x8)
 
-    assert Examined(2, config=config, prepare=damage).finding.diagnosis == "ok"
+    examined = Examined(2, config=config, prepare=damage)
+    assert examined.finding.diagnosis == "ok" and examined.chain.faults.damaged == 1
+
+
+def test_replies_that_are_too_far_apart_are_not_taken_for_another_protocol():
+    finding = Examined(2, assume=Assumptions(reply_pause=20)).finding
+    assert finding.diagnosis == "slow_leds" and "further apart" in finding.advice
 
 
 def test_a_bitstream_that_was_not_rebuilt_is_noticed(monkeypatch):
@@ -170,9 +176,9 @@ def test_a_bitstream_that_was_not_rebuilt_is_noticed(monkeypatch):
         examine_protocol(board, [0])
 
 
-def patient(seconds=0.03):
+def patient():
     """The bench's timeouts are too short to tell slow LEDs from none."""
-    return replace(short_timing([Chain(3)]), deaf_seconds=seconds)
+    return replace(short_timing([Chain(3)]), deaf_seconds=0.03)
 
 
 @soak
