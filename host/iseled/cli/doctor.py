@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from ..board import engine_of
-from ..capture.saving import require_new
+from ..capture.report.saving import require_new
 from ..doctor import protocol as protocol_check
 from ..doctor import wiring
 from ..doctor.report import as_text

@@ -5,7 +5,7 @@ import math
 import click
 
 from ..board import engine_of
-from ..capture.saving import require_new
+from ..capture.report.saving import require_new
 from ..doctor.tap import NO_RECORDER, Tap, has_recorder
 from ..doctor.vcd import new_vcd
 from .options import Number, Options, pass_options

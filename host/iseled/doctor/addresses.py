@@ -100,7 +100,8 @@ def _meeting_constants(init: int) -> Bytes:
     """By form and address: the constant with which that form of CRC equals ours there."""
     frames = [words_of(_at(init, a), line.COMMAND.field_nibbles) for a in range(line.MAX_LEDS)]
     ours = np.array([_crc(init, address) for address in range(line.MAX_LEDS)], np.uint8)
-    return Family(line.COMMAND).remainders(frames) ^ (ours[:, 0] << 4 | ours[:, 1])
+    constants = Family(line.COMMAND).remainders(frames) ^ (ours[:, 0] << 4 | ours[:, 1])
+    return constants.astype(np.uint8)
 
 
 class CrcSearch:

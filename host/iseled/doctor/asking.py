@@ -59,7 +59,7 @@ def _checked(outcome: Outcome) -> Reply | None:
     if not outcome.replies:
         return None
     fields = _words(outcome.replies[0])
-    return Reply(fields, *our_crc_words(line.REPLY, fields))
+    return Reply(fields, our_crc_words(line.REPLY, fields)[0])
 
 
 def ask(

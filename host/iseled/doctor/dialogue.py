@@ -137,7 +137,7 @@ class Dialogue:
             if before is not None and before.count == trial.count:
                 kept = min(len(before.replies), len(trial.replies))
                 if before.replies[:kept] == trial.replies[:kept]:
-                    return trial._replace(replies=trial.replies[:kept])
+                    return Trial(init, trial.count, trial.replies[:kept])
             before, self.addressed = trial, True  # it may be the Reset that was lost
         self.seen.unsteady += 1
         return Trial(init, self.seen.leds)

@@ -1,6 +1,7 @@
 """What was sent to a chain and what came back, as code words that nobody has interpreted yet."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..protocol import line
@@ -52,7 +53,8 @@ class Reply(NamedTuple):
         return all(word in (None, sent) for word, sent in zip(self.address, address, strict=True))
 
 
-class Trial(NamedTuple):
+@dataclass(frozen=True)
+class Trial:
     """An Init to LEDs that were ready for one."""
 
     #: Instruction, address and data, as given to the gateware.

@@ -113,7 +113,10 @@ def _why_silent(chain: ChainOutput) -> Procedure[Judgement]:
 
 def _resets_slowly(chain: ChainOutput) -> Procedure[bool]:
     """Then a scan's first attempt fails, as if the chain had been deaf."""
-    if (yield from _initialise(chain, 0)):
+    # In one batch, so that no delay of the link lengthens the wait.
+    resets = [chain.request(chain.command("reset"))._replace(crc=crc) for crc in (True, False)]
+    patience, wait = longest_patience(chain), chain.timing.reset_seconds
+    if (yield from ask(chain, chain.init, patience, resets=resets, wait=wait, keep=0)).count:
         return False
     return (yield from _initialise(chain, SLOW_RESET_SECONDS))
 
