@@ -68,7 +68,10 @@ class Framebuffer:
         leds = len(colours) // 3
         if bounds and colours[:3] == colours[-3:] and colours == colours[:3] * leds:
             several = len(bounds) > 1 or bounds[0][1] - bounds[0][0] > 1
-            if (several or or_all) and 0 not in self._trusted[:leds]:
+            # A broadcast also reaches LEDs beyond a break that has mended since the last count.
+            beyond = self._wanted[3 * leds : 3 * (self._known.rfind(1) + 1)]
+            suits_all = beyond == colours[:3] * (len(beyond) // 3)
+            if (several or or_all) and suits_all and 0 not in self._trusted[:leds]:
                 self._written_at[:leds] = now
                 return [(line.BROADCAST, colours[:3])]
         runs = []
