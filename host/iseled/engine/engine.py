@@ -26,7 +26,7 @@ from .timing import Timing
 T = TypeVar("T")
 
 # With this much work sent ahead, the board's reports can wait and be read many at a time.
-_LINK_AHEAD_SECONDS, _LINE_AHEAD_SECONDS = 0.03, 0.04
+_LINK_AHEAD_SECONDS, _LINE_AHEAD_SECONDS = 0.035, 0.05
 
 
 class Engine:

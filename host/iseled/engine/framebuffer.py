@@ -44,7 +44,17 @@ class Framebuffer:
 
     def take_changes(self, leds: int, now: float) -> list[Run]:
         wanted, known = bytes(self._wanted[: 3 * leds]), self._known[:leds]
-        bounds = self._bounds_of_changes(wanted, known)
+        difference = int.from_bytes(wanted) ^ int.from_bytes(self._shown[: 3 * leds])
+        differing = difference.to_bytes(3 * leds)
+        # In video every LED changes, and in a still picture none. These tests are cheap.
+        if b"\0\0\0" not in differing and 0 not in known:
+            bounds = [(0, leds)]
+        elif not difference and known == self._trusted[:leds]:
+            return []
+        else:
+            changed = np.frombuffer(differing, np.uint8).reshape(leds, 3).any(axis=1)
+            changed |= ~np.frombuffer(self._trusted, np.bool_, leds)
+            bounds = _bounds(changed & np.frombuffer(known, np.bool_))
         self._shown[: 3 * leds], self._trusted[:leds] = wanted, known
         return self._runs(wanted, bounds, now)
 
@@ -79,17 +89,3 @@ class Framebuffer:
             self._written_at[first:end] = now
             runs.append((first + 1, colours[3 * first : 3 * end]))
         return runs
-
-    def _bounds_of_changes(self, wanted: bytes, known: bytearray) -> list[tuple[int, int]]:
-        leds = len(known)
-        difference = int.from_bytes(wanted) ^ int.from_bytes(self._shown[: 3 * leds])
-        differing = difference.to_bytes(3 * leds)
-        # In video every LED changes, and in a still picture none. These tests are cheap.
-        if b"\0\0\0" not in differing and 0 not in known:
-            return [(0, leds)]
-        if not difference and known == self._trusted[:leds]:
-            return []
-        changed = np.frombuffer(differing, np.uint8).reshape(leds, 3).any(axis=1)
-        changed |= ~np.frombuffer(self._trusted, np.bool_, leds)
-        changed &= np.frombuffer(known, np.bool_)
-        return _bounds(changed)
