@@ -21,6 +21,9 @@ def bench(name):
     return f"gateware/test_benches.py::test_testbench[{name}]"
 
 
+MASTER, WISHBONE = bench("master"), bench("wishbone")
+MASTER_PROOF = "gateware/formal/test_proof_master.py"
+
 # For each file: the fault's name, the right text, the wrong one, and the tests that catch it.
 FAULTS = {
     CODE: [("code word", "0b11010, 0b11011", "0b11011, 0b11010", PAINTING)],
@@ -65,8 +68,32 @@ FAULTS = {
     "clocked/strips.py": [
         ("strip overfilled", "< _FIFO_BYTES - WORD_BYTES", "<= _FIFO_BYTES", bench("strips")),
     ],
-    "master/listener.py": [("overrun unmarked", "lost.eq(1)", "lost.eq(0)", bench("random"))],
-    "master/timing.py": [("deaf LEDs addressed", "624_600_000", "100_000_000", bench("random"))],
+    "master/listener.py": [
+        ("overrun unmarked", "lost.eq(1)", "lost.eq(0)", bench("random")),
+        ("half an address compared", "from_first.eq(0)", "from_first.eq(from_first)", MASTER),
+        ("noise ends a read", "deframer.cause != Cause.SYNC", "1", MASTER),
+    ],
+    "master/timing.py": [
+        ("deaf LEDs addressed", "624_600_000", "100_000_000", bench("random")),
+        ("odd clock's pause", "period_ns / self.bit_ns", "period_ns / line.BIT_NS", MASTER_PROOF),
+        ("no time for the way there", " + line.MAX_LEDS * ns_per_led", "", MASTER_PROOF),
+    ],
+    "master/master.py": [
+        ("full slot refilled", "slot.open & timebase.powered", "timebase.powered", MASTER_PROOF),
+        ("no wait after Reset", "is_reset.eq(instruction == RESET)", "is_reset.eq(0)", MASTER),
+        ("unexpected replies not awaited", "listens.eq(1)", "listens.eq(listens)", MASTER),
+    ],
+    "master/fifo.py": [("FIFO overfilled", "en.eq(i.valid & i.ready)", "en.eq(i.valid)", WISHBONE)],
+    "master/wishbone.py": [
+        (
+            "late entry taken unread",
+            ' & wb.dat_r[REPLY.layout["valid"].offset]',
+            " & (wb.adr == REPLY.word)",
+            WISHBONE,
+        ),
+        ("idle overtakes an entry", " & replies_arrived", "", WISHBONE),
+        ("part of a word accepted", "~wb.sel.all()", "~wb.sel.any()", WISHBONE),
+    ],
 }
 MUTATIONS = {name: (file, *rest) for file, faults in FAULTS.items() for name, *rest in faults}
 

@@ -1,9 +1,10 @@
 """Moves one command, or one word of a strip, from a lane's queue towards its pins."""
 
+import enum
 from typing import Any
 
 from amaranth import Module, Signal
-from amaranth.lib import data, enum, stream, wiring
+from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from ..line.framer import Framer, Symbol
@@ -12,7 +13,7 @@ _Address = data.StructLayout({"low": 4, "middle": 4, "high": 4})
 _Byte = data.StructLayout({"low": 4, "high": 4})
 
 
-class Step(enum.Enum, shape=4):
+class Step(enum.IntEnum):
     """One cycle each, named after the nibble that the framer gets in it."""
 
     INSTRUCTION = 0
@@ -84,7 +85,7 @@ class Sender(wiring.Component):
         with m.If(~self.active | self.done):
             m.d.sync += step.eq(Step.INSTRUCTION)
         with m.Elif(in_fields):
-            m.d.sync += step.eq(step.as_value() + 1)
+            m.d.sync += step.eq(step + 1)
 
         nibble, byte = framer.i.payload, self.strip_bytes.payload
         m.d.comb += byte.eq(self.register)
@@ -102,9 +103,9 @@ class Sender(wiring.Component):
             with m.Default():
                 m.d.comb += [nibble.eq(self.queued.high), byte.eq(self.queued)]
 
-        has_byte = step.as_value().matches(Step.ADDRESS_MIDDLE, *_ARRIVALS)
+        has_byte = step.matches(Step.ADDRESS_MIDDLE, *_ARRIVALS)
         m.d.comb += [
-            self.pop.eq(step.as_value().matches(*_POPS)),
+            self.pop.eq(step.matches(*_POPS)),
             framer.crc.eq(self.crc),
             framer.i.valid.eq(in_fields & ~self.to_strip),
             self.strip_bytes.valid.eq(has_byte & self.to_strip),

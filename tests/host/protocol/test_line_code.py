@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 
 from iseled.link.format import frame, unframe
 from iseled.protocol import line
-from iseled_gateware.crc import LINK_CRC, line_crc
+from iseled_gateware.crc import line_crc
+from iseled_gateware.link.packet import LINK_CRC
 from iseled_sim.seddled.coding import reply_edges
 from vectors import VECTORS
 
