@@ -96,9 +96,11 @@ def program(sources: Sequence[Path], top: str, *, waves: bool, ports_only: bool)
             if not built.exists():
                 main = config.share_dir / "lib" / "verilator" / "verilator.cpp"
                 parts = [file.name for file in generated if file.suffix == ".cpp"]
-                (folder / "all.cpp").write_text(_includes([*parts, str(main)]))
+                # On the command line, this would put the precompiled header out of use.
+                tracing = f"#define VM_TRACE {waves:d}\n"
+                (folder / "all.cpp").write_text(tracing + _includes([*parts, str(main)]))
                 partial = built.with_suffix(".partial")
-                command = [*compiler, f"-DVM_TRACE={waves:d}", "-I.", "-o", str(partial)]
+                command = [*compiler, "-I.", "-o", str(partial)]
                 command += ["-include", f"{runtime}/runtime.h", "all.cpp", f"{runtime}/runtime.o"]
                 command += ["-Xlinker", "-rpath", "-Xlinker", str(config.libs_dir)]
                 _run([*command, f"-L{config.libs_dir}", "-lcocotbvpi_verilator", "-s"], folder)

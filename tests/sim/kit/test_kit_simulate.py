@@ -34,8 +34,9 @@ def run(tmp_path):
 
 
 @pytest.mark.parametrize("simulator", ["verilator", "icarus"])
-def test_a_change_in_an_included_file_is_compiled(run, simulator):
+def test_a_change_in_an_included_file_is_compiled(run, simulator, capfd):
     assert [run(level, simulator=simulator).failures for level in "10"] == [0, 1]
+    assert "assert Logic('0') == 1" in capfd.readouterr().out
 
 
 @pytest.mark.parametrize(
