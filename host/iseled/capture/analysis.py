@@ -137,7 +137,8 @@ class Analysis:
             return None
         names = listed(self._capture, search.best)
         if other.invert:
-            return f"{names} carries frames if inverted; give --invert, or record it not inverted"
+            remedy = "give --invert, or probe a point that is not inverted"
+            return f"{names} carries frames only if inverted; {remedy}"
         return f"{names} carries frames as it is; leave out --invert"
 
     def _coarse_grid_ns(self, edges: Edges) -> float | None:

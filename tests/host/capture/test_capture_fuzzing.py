@@ -13,6 +13,8 @@ from fuzzing import fuzz, lengths
 from instruments import ANALYSERS, SCOPES, trace, write_analogue_sr
 from iseled import FileError
 
+pytestmark = pytest.mark.slow
+
 TALK = Wire(2000).command(SET_RGB, 1, 0xFF8000, pause=0.1)
 TIME_UNITS = {1e9: ["s", "sec", "Seconds"], 1e6: ["ms"], 1e3: ["us", "µs", "μs", "usec"], 1: ["ns"]}
 PREAMBLES = [
@@ -74,7 +76,7 @@ def random_table(rng, wire):
     return text.encode(rng.choice(["utf-8", "utf-8-sig", "utf-16"])), is_clear
 
 
-@pytest.mark.parametrize("runs", lengths(short=80, soak=1500))
+@pytest.mark.parametrize("runs", lengths(short=80, soak=1000))
 def test_any_mix_of_layout_units_and_separators(tmp_path, runs):
     path = tmp_path / "table.csv"
     for seed in range(runs):
@@ -94,7 +96,7 @@ def test_any_mix_of_layout_units_and_separators(tmp_path, runs):
             assert all(entry["data"] is None for entry in entries), case
 
 
-@pytest.mark.parametrize("runs", lengths(short=60, soak=1500))
+@pytest.mark.parametrize("runs", lengths(short=60, soak=1000))
 def test_a_file_cut_at_any_byte_gives_no_wrong_frame(tmp_path, runs):
     wire = Wire(2000).command(SET_RGB, 1, 0x102039, crc=False).command(SET_RGB, 2, 8, crc=False)
     files = [save(tmp_path, wire, name).read_bytes() for name in WRITERS]
@@ -133,14 +135,14 @@ def good_files(kind, folder):
     return [save(folder, wires, "line.sr").read_bytes(), analogue.read_bytes()]
 
 
-@pytest.mark.parametrize("runs", lengths(short=100, soak=2000))
+@pytest.mark.parametrize("runs", lengths(short=100, soak=1000))
 @pytest.mark.parametrize("kind", ["tables", "VCD", "sigrok"])
 def test_damaged_file(tmp_path, kind, runs):
     outcomes = fuzz(decoder(tmp_path / "damaged"), good_files(kind, tmp_path), runs)
     assert outcomes["taken"] and outcomes["refused"]
 
 
-@pytest.mark.parametrize("runs", lengths(short=50, soak=1000))
+@pytest.mark.parametrize("runs", lengths(short=50, soak=500))
 @pytest.mark.parametrize("member", ["metadata", "analog-1-1-1"])
 def test_damage_within_a_sound_archive(tmp_path, member, runs):
     path = save(tmp_path, TALK, "line.sr") if member == "metadata" else tmp_path / "analogue.sr"

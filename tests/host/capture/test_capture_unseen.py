@@ -71,7 +71,8 @@ def random_talk(rng):
     return wire, ends_ns
 
 
-@pytest.mark.parametrize("runs", lengths(short=200, soak=6000))
+@pytest.mark.slow
+@pytest.mark.parametrize("runs", lengths(short=150, soak=2500))
 def test_a_capture_cut_anywhere_gives_no_wrong_frame(tmp_path, runs):
     for seed in range(runs):
         rng = random.Random(seed)

@@ -58,7 +58,7 @@ def read_header(path: str) -> Header:
     lines = [readable(line[:10_000]).rstrip("\r") for line in raw]
     used = [n for n, line in enumerate(lines) if not re.fullmatch(NO_ROW, line)]
     late = [lines[n] for n in used[len(used) // 2 :][-20:]]
-    delimiter = next((mark for mark, sign in _DELIMITERS.items() if _mostly(sign, late)), ",")
+    delimiter = _delimiter([lines[n] for n in used], late)
     # The late lines show what a row looks like. The first three such lines start the table.
     shapes = Counter(tuple(map(_is_value, _cells(line, delimiter))) for line in late)
     shape = max(shapes, key=shapes.__getitem__, default=())
@@ -95,6 +95,15 @@ def read_header(path: str) -> Header:
 def channel_names(notes: str) -> list[str]:
     match = re.search(r"Channels \(\d+/\d+\):(.*)", notes)
     return re.findall(r'[^,;\s"](?:[^,;\t"]*[^,;\s"])?', match[1]) if match else []
+
+
+def _delimiter(lines: list[str], late: list[str]) -> str:
+    # One column with decimal commas has whole parts that repeat, and no comma in its label.
+    label = next((line for line in reversed(lines) if re.search("(?i)[a-df-z]", line)), "")
+    repeats = len({line.partition(",")[0] for line in late}) < len(late)
+    if repeats and "," not in label and _mostly(r"(?i)^[-+]?\d+,\d\d+(e.?\d+)?$", late):
+        return ";"
+    return next((mark for mark, sign in _DELIMITERS.items() if _mostly(sign, late)), ",")
 
 
 def _mostly(pattern: str, lines: list[str]) -> bool:
