@@ -187,6 +187,11 @@ SCOPES = {
     "one column, decimal commas": _edited(
         _analogue("; Samplerate: 25 MHz\nSIO (V)\n", "{v:.4f}"), lambda text: text.replace(".", ",")
     ),
+    "Yokogawa": _analogue(
+        '"Model Name","DLM2000"\n"SampleRate",25000000.0\n"HResolution",4.0E-08\n'
+        '"HOffset",-2E-05\n"HUnit","s"\n"Date","2026/03/01"\n"Time","10:00:00.1"\n\n',
+        ",{v:.4E}",
+    ),
     "numpy": _analogue("# time volts\n", "{t:.18e} {v:.18e}"),
     "pandas": _analogue(",t_us,sio\n", "{n},{us:.2f},{v:.3f}"),
     "units in cells": _analogue("Time,CH1\n", "{us:.2f} µs,{mv:.0f}mV"),

@@ -122,6 +122,12 @@ def decoder(path, pack=bytes):
     return read
 
 
+@pytest.mark.parametrize("piece", ["1", "1 ", ",1", '"', "$comment ", "rate 1 "])
+def test_long_lines_take_no_long_time(tmp_path, piece):
+    content = (piece * 9000 + " \n").encode() * 30
+    assert fuzz(decoder(tmp_path / "long"), [content], 1)["refused"]
+
+
 def good_files(kind, folder):
     wires = {"SIO_P": TALK, "SIO_N": Wire()}
     if kind == "tables":

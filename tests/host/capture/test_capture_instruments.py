@@ -104,6 +104,12 @@ def samples_under(header):
     return header + "".join(f"{level}\n" for level in TALK.samples(25e6))
 
 
+@pytest.mark.parametrize("name", ["X", "TIMER_OUT", "SEQ", "sio_s", "DEC OUT", "Data", "A"])
+def test_a_signal_may_be_named_like_anything(tmp_path, name):
+    path = saved(tmp_path, samples_under(f"; Samplerate: 25 MHz\n{name}\n"))
+    assert said(decode(path, "--signal", name)) == TALK.said
+
+
 def changes_in(unit_ns):
     times = [0, *TALK.edges, TALK.end_ns]
     levels = [1, *(n % 2 for n in range(len(TALK.edges))), 1]

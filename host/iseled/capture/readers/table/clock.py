@@ -82,7 +82,7 @@ def _steps(column: Column) -> Floats:
 def _is_axis(column: Column, *, is_first: bool) -> bool:
     """Whether it holds times or sample numbers. Labels come in any language, so values tell too."""
     _, label, unit, cells = column
-    if unit and unit.base != SECONDS:
+    if (unit and unit.base != SECONDS) or {"1"} <= set(cells) <= {"0", "1"}:
         return False
     if is_first and (unit or TIME_LABEL.fullmatch(label) or _COUNT_LABEL.fullmatch(label)):
         return True

@@ -21,7 +21,12 @@ _WORD = re.compile(r"(?i)(0x)?[\da-f]+|[hlxzu]|high|low|true|false")
 
 _SURVEYED_LINES, _SURVEYED_ROWS = 1000, 300
 # A comma comes last, since it can be a decimal mark.
-_DELIMITERS = {";": ";", "\t": r"[^,\s] ?\t", "|": r"\|", " ": r'^[^,]*,?\S*\w"? +"?[-+]?\d'}
+_DELIMITERS = {
+    ";": ";",
+    "\t": r"[^,\s] ?\t",
+    "|": r"\|",
+    " ": r'^[^,]{0,60}(,\S{0,40})?\w"? +"?[-+]?\d',
+}
 
 
 class Column(NamedTuple):
@@ -59,7 +64,7 @@ def read_header(path: str) -> Header:
     used = [n for n, line in enumerate(lines) if not re.fullmatch(NO_ROW, line)]
     late = [lines[n] for n in used[len(used) // 2 :][-20:]]
     delimiter = _delimiter([lines[n] for n in used], late)
-    # The late lines show what a row looks like. The first three such lines start the table.
+    # The late lines show what a row looks like. The first run of such lines starts the table.
     shapes = Counter(tuple(map(_is_value, _cells(line, delimiter))) for line in late)
     shape = max(shapes, key=shapes.__getitem__, default=())
     places = [place for place, is_value in enumerate(shape) if is_value]
@@ -71,7 +76,9 @@ def read_header(path: str) -> Header:
         return fits and cells != channels and not re.match("(?i)[a-fx](?!alse)", cells[places[0]])
 
     used = used[: max(len(used) - 1, 3)]  # The last line may be cut short.
-    starts = (k for k in range(len(used)) if all(map(is_row, used[k : k + 3])))
+    # Where the first cell holds no value, a few settings can look like rows.
+    run = 3 if 0 in places else 30
+    starts = (k for k in range(len(used)) if all(map(is_row, used[k : k + run])))
     if not places or (at := next(starts, None)) is None:
         raise foreign(path)
     rows = [_cells(lines[n], delimiter) for n in used[at : at + _SURVEYED_ROWS] if is_row(n)]

@@ -8,8 +8,8 @@ from ..quantities import has_unit, is_bare_unit, value_of
 from ..source import HIGH, LEVELS, LOW, NOT_A_LEVEL, UNKNOWN, Name
 from .header import Column
 
-_PACKED_LABEL = re.compile(r"(?i)\b(?:hex|bin|dec|D(\d\d?) ?[-:] ?D(\d\d?))\b")
-_BUS_LABEL = re.compile(r"(?i)\b(bus|data|port)\b")
+_PACKED_LABEL = re.compile(r"(?i)[(\[](?:hex|bin|dec)|\bD(\d\d?) ?[-:] ?D(\d\d?)\b")
+_BUS_LABEL = re.compile(r"(?i)\b(bus|data|port|hex|bin|dec)\b")
 _PACKED_BITS = 32
 _LEVEL_WORDS = {"low": LOW, "false": LOW, "high": HIGH, "true": HIGH, "": UNKNOWN}
 
