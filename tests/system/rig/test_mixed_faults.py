@@ -149,12 +149,12 @@ def mixed(seed):
     assert [each for chain in installation.chains for each in chain.violations] == []
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, 2, 22, 30])
 def test_the_leds_come_to_hold_the_newest_picture(seed):
     mixed(seed)
 
 
 @pytest.mark.soak
-@pytest.mark.parametrize("seed", range(3, 203))
+@pytest.mark.parametrize("seed", range(200))
 def test_the_leds_come_to_hold_the_newest_picture_for_many_seeds(seed):
     mixed(seed)
