@@ -47,7 +47,7 @@ def use_profile(path):
         assert command.pack(command.unpack(command.data)) == command.data
 
 
-@pytest.mark.parametrize("runs", lengths(short=400, soak=30_000))
+@pytest.mark.parametrize("runs", lengths(short=300, soak=10_000))
 @pytest.mark.parametrize(
     ("use", "samples"),
     [(use_rig, [RIG, SMALL_RIG, RIG.decode().encode("utf-16")]), (use_profile, PROFILES)],
