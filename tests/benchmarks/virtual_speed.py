@@ -1,9 +1,13 @@
-"""How much slower than real time the virtual board runs, beside Verilator's build of its core."""
+"""How much slower than real time the virtual board runs, and what that is to be compared with.
+
+It runs in one thread, so its CPU time is its wall time on an idle computer.
+"""
 
 import tempfile
 import time
 from pathlib import Path
 
+import first_release
 from board_time import Bench
 from iseled_gateware import SerialCore
 from iseled_gateware.tools.verilog import convert
@@ -20,9 +24,9 @@ def slowness(library=None):
     bench = Bench(LENGTHS, config=CONFIG, osc="nominal", latency_ms=1, library=library)
     board = bench.connect(baud=12_000_000)
     board.scan()
-    wall, board_ns = time.perf_counter(), bench.virtual.now_ns
+    started, board_ns = time.process_time(), bench.virtual.now_ns
     play(bench, board, LENGTHS, 10)
-    return (time.perf_counter() - wall) / (bench.virtual.now_ns - board_ns) * 1e9
+    return (time.process_time() - started) / (bench.virtual.now_ns - board_ns) * 1e9
 
 
 def virtual():
@@ -33,3 +37,9 @@ def virtual():
     yield Result("the virtual board, 24 busy chains", f"1/{ours:.0f} of real time")
     measured = f"1/{verilated:.0f}, {verilated / ours:.1f} times as slow"
     yield Result("the same with the core under Verilator", measured)
+    case = f"the virtual board of {first_release.COMMIT}"
+    if first := first_release.slowness():
+        measured = f"1/{first:.0f}, {first / ours:.1f} times as slow"
+        yield Result(case, measured, "2 times", first >= 2 * ours)
+    else:
+        yield Result(case, "not measured: git lacks that commit", "2 times", False)

@@ -3,7 +3,7 @@
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from iseled.protocol.profile import load_profile
+from iseled.profiles import load_profile
 from iseled_gateware.master import master
 from iseled_gateware.master.timing import Timing
 

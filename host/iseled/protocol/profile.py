@@ -1,7 +1,6 @@
 """Protocol profiles: each command's instruction, data layout and evidence."""
 
 import enum
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -95,10 +94,3 @@ def _require(name: str, evidence: Evidence, virtual: bool) -> None:
         )
     hint = ", or try --profile simulation" if virtual else ""
     raise CommandRefused(f"how to send {name} is not public; {_SUPPLY}{hint}")
-
-
-def load_profile(source: str | os.PathLike[str] | None = None) -> Profile:
-    """Until its users import it from `iseled.profiles`."""
-    from ..profiles import load_profile
-
-    return load_profile(source)

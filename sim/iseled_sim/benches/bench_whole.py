@@ -11,7 +11,7 @@ from cocotb.triggers import Timer
 from iseled import Board
 from iseled.engine.timing import DEAF_SECONDS, Timing
 from iseled.link.transport import Transport
-from iseled.protocol.profile import load_profile
+from iseled.profiles import load_profile
 from iseled_gateware import CoreConfig, SerialCore
 from iseled_sim.benches.harness import Design, Dut, forbid_x, start
 from iseled_sim.clocked import Strip

@@ -19,8 +19,8 @@ from captures import (
 )
 from iseled.capture.report import plot
 from iseled.errors import CommandRefused
+from iseled.profiles import load_profile
 from iseled.protocol import line
-from iseled.protocol.profile import load_profile
 
 TALK = conversation()
 
