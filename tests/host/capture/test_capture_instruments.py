@@ -137,6 +137,12 @@ def test_the_message_names_the_option_that_settles_a_doubt(tmp_path, text, optio
     assert said(decode(path, option, value)) == TALK.said
 
 
+@pytest.mark.parametrize("cell", ["N/A", "", "#VALUE!"])
+def test_a_damaged_first_row_is_not_taken_for_the_header(tmp_path, cell):
+    text = changes_in(1e3).replace("Time,SIO\n", f"Time [us],SIO\n{cell},1\n")
+    assert said(decode(saved(tmp_path, text), "--signal", "SIO")) == TALK.said
+
+
 def test_times_are_believed_over_a_stated_rate(tmp_path):
     path = saved(tmp_path, "Sample rate,20 MHz\n" + ANALYSERS["Tektronix MSO digital"](TALK))
     assert "states 20 MS/s, but its times disagree" in run_decode(path).stderr

@@ -136,22 +136,29 @@ def _labels(line: str, delimiter: str) -> list[str]:
     is_comment = re.fullmatch(NO_ROW, line)
     line = line.lstrip("#;%/ ") if is_comment else line
     cells = _cells(line, " " if delimiter == "\t" and "\t" not in line else delimiter) or [""]
-    if is_comment and not TIME_LABEL.fullmatch(re.split(r"[ (\[]", cells[0])[0]):
+    if is_comment and not (_names_time(cells[0]) and TIME_LABEL.match(cells[0])):
         return []
     is_statement = re.search(r"^[^(]*:(\s|$)|=|^sample.?(rate|interval)", cells[0], re.IGNORECASE)
     return [] if is_statement or re.match(r"[-+]?\d+[.,]\d", cells[0]) else cells
 
 
+def _names_time(label: str) -> bool:
+    return bool(TIME_LABEL.fullmatch(re.split(r"[ (\[]", label)[0]) or unit_of(label))
+
+
 def _split_cells(labels: list[str], rows: list[list[str]]) -> list[int]:
     extra = len(rows[0]) - len(labels)
     are_halves = all(re.fullmatch(r"(?i)-?\d+,\d{2,}(e.\d+)?", ",".join(row[:2])) for row in rows)
-    is_timed = TIME_LABEL.match(labels[0]) or unit_of(labels[0])
-    return list(range(0, 2 * extra, 2)) if are_halves and is_timed and extra <= len(labels) else []
+    is_split = are_halves and _names_time(labels[0]) and extra <= len(labels)
+    return list(range(0, 2 * extra, 2)) if is_split else []
 
 
 def _label_rows(above: list[list[str]], places: list[int]) -> tuple[list[str], list[str]]:
     """The row of labels and the row of units. Either may be empty."""
     upper, lower = (above[back] if len(above) >= -back else [] for back in (-2, -1))
+    has_values = lower and any(value_of(lower[place]) is not None for place in places)
+    if has_values and upper and _names_time(upper[0]) and not _names_time(lower[0]):
+        return _label_rows(above[:-1], places)  # That was a first row whose time is damaged.
     cells = [lower[place] for place in places if lower and lower[place]]
     lacks_names = lower and len(places) > 1 and not any(lower[place] for place in places[1:])
     if not lacks_names and 2 * sum(map(is_bare_unit, cells)) < max(len(cells), 1):
