@@ -14,7 +14,7 @@ from rich.console import Console
 from rich.live import Live
 
 from iseled.errors import FileError, InputError
-from iseled.link.format import Feature
+from iseled.link.format import MAX_LANES, Feature
 from iseled.protocol.line import MAX_LEDS
 from iseled.strip import PARTS
 from iseled_gateware import CoreConfig
@@ -56,7 +56,9 @@ def virtual_board(
 
 def core_config(chains: int, clocked: int) -> CoreConfig:
     """With the buffers and the features of a full iCEBreaker."""
-    features = Feature.RECORDER | Feature.SHORT_BITS
+    features = Feature.SHORT_BITS
+    if chains + clocked < MAX_LANES:  # the recorder takes the number of the last lane
+        features |= Feature.RECORDER
     return CoreConfig(
         chains=chains, clocked=clocked, queue_bytes=4096, event_slots=8192, features=features
     )

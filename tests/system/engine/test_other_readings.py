@@ -43,6 +43,7 @@ def scan_light_read_and_recover(assumptions, config, oscillators, **options):
     with pytest.raises(ChainError, match="first 2 of its 5"):
         board.chains[0].read_temperature()
     assert board.scan() == [2] * 4
+    board.flush()  # a pace fitted to the first two may be too fast for those that come back
     for chain in chains:
         chain.faults.clear()
     assert board.scan() == LENGTHS

@@ -12,11 +12,12 @@ from amaranth.lib.wiring import In, Out
 from amaranth.sim import Simulator
 
 from board_time import STANDARD, Bench, noise
-from iseled import ChainError
+from iseled.errors import ChainError, ToolError
+from iseled.link.format import MAX_LANES
 from iseled_gateware import SerialCore
 from iseled_gateware.tools.verilog import convert
 from iseled_sim.cli import core_config
-from iseled_sim.virtual.compiling import compile_verilog
+from iseled_sim.virtual.compiling import compile_verilog, library_for
 from iseled_sim.virtual.netlist import Netlist
 from iseled_sim.virtual.translation import translate
 
@@ -148,3 +149,15 @@ def test_the_core_agrees_with_verilator_in_every_cycle(config, tmp_path):
     seen = everything_on_the_pins(config)
     assert seen == everything_on_the_pins(config, library=library)
     assert len(seen) > 200
+
+
+@pytest.mark.soak
+def test_the_largest_core_translates():
+    assert "void tick()" in translate(Netlist(SerialCore(core_config(96, MAX_LANES - 96))))
+
+
+def test_a_missing_compiler_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr("iseled_gateware.tools.cache.folder", lambda: tmp_path)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(ToolError, match="apt install g"):
+        library_for(STANDARD)
