@@ -14,7 +14,8 @@ def bundled(name: str, bundle: type[Any], options: Sequence[Decorator]) -> Decor
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @functools.wraps(command)
         def run(**arguments: Any) -> None:
-            values = {field.name: arguments.pop(field.name) for field in fields(bundle)}
+            names = {field.name for field in fields(bundle)} & arguments.keys()
+            values = {each: arguments.pop(each) for each in names}
             command(**{name: bundle(**values)}, **arguments)
 
         decorated: Callable[..., None] = run

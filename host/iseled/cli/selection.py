@@ -1,10 +1,9 @@
 """The options that say which LEDs a command lights, and the way from them to a rig."""
 
-import functools
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import click
@@ -25,6 +24,7 @@ from ..rig.layout import (
     Segment,
 )
 from ..rig.supervisor import RECONNECT_SECONDS, Waiting
+from .bundles import bundled
 from .options import Decorator, Number, Options, chains_option, index_option, rig_option
 
 CHAINS = [chains_option]
@@ -68,7 +68,7 @@ def _may_pass(error: Exception) -> bool:
 class Selection:
     """The outputs that the command line asks for."""
 
-    options: Options
+    options: Options = field(default_factory=lambda: click.get_current_context().obj)
     rig: str | None = None
     chains: tuple[int, ...] = ()
     strips: tuple[int, ...] = ()
@@ -194,18 +194,5 @@ def is_faulty(fault: ChainError | None) -> bool:
 
 
 def selecting(options: list[Decorator]) -> Decorator:
-    """Gives a command --rig and these options, and passes them on as its first argument."""
-    names = {field.name for field in fields(Selection)}
-
-    def decorate(command: Callable[..., None]) -> Callable[..., None]:
-        @functools.wraps(command)
-        def run(**arguments: Any) -> None:
-            chosen = {name: arguments.pop(name) for name in names & arguments.keys()}
-            command(Selection(options=click.get_current_context().obj, **chosen), **arguments)
-
-        decorated: Callable[..., None] = run
-        for option in reversed([rig_option, *options]):
-            decorated = option(decorated)
-        return decorated
-
-    return decorate
+    """Gives a command --rig and these options, and passes them on as its `selection`."""
+    return bundled("selection", Selection, [rig_option, *options])

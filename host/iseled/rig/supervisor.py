@@ -176,6 +176,6 @@ class Supervisor:
                 continue
             errors += sum(astuple(counters.link))
             errors += sum(sum(astuple(chain)) - chain.dropped_frames for chain in counters.chains)
-            for output in (*counters.chains, *counters.clocked):
-                dropped = max(dropped, output.dropped_frames)
+            dropped = max([dropped, *(chain.dropped_frames for chain in counters.chains)])
+            dropped = max([dropped, *(strip.dropped_frames for strip in counters.clocked)])
         return Health(missing, errors, dropped)
