@@ -133,10 +133,13 @@ class CrcSearch:
             forms, addresses = np.nonzero(self._constants == meeting[:, None])
             np.subtract.at(self._worth, addresses, weights[forms])
 
-    def next(self, trials: Sequence[Trial]) -> int | None:
+    def next(self, trials: Sequence[Trial], low_digits: Sequence[int] = ()) -> int | None:
+        """Addresses that end in one of `low_digits` are preferred."""
         for trial in trials:
             if trial.address not in self._tried and trial.address < len(self._worth):
                 self._tried.add(trial.address)
                 self._learn(trial)
         self._worth[list(self._tried)] = 0
-        return int(self._worth.argmax()) if self._worth.max() > 0 else None
+        preferred = np.isin(np.arange(len(self._worth)) % 16, low_digits)
+        worth = self._worth * np.where(preferred, 4, 1)
+        return int(worth.argmax()) if worth.max() > 0 else None

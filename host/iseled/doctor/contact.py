@@ -13,7 +13,7 @@ from .inference import Verdict
 
 # Unless the user gives their number, Inits that are unlikely to be answered wait for so many LEDs.
 _USUAL_LEDS = 32
-MOST_SEARCHED = 256
+MOST_SEARCHED = 320
 LONGEST_RESET_SECONDS = 0.2
 
 
@@ -59,7 +59,8 @@ def find_contact(talk: Dialogue, expected_leds: int | None) -> Contact | None:
 
     talk.patience = short
     search = CrcSearch(talk.init_at(0), leds)
-    while len(talk.refused) < MOST_SEARCHED and (likely := search.next(talk.refused)):
+    near_reset = (talk.reset_nibble - 1, talk.reset_nibble)  # so that the LEDs count past its word
+    while len(talk.refused) < MOST_SEARCHED and (likely := search.next(talk.refused, near_reset)):
         if trial := _attempt(talk, likely):
             return Contact(trial, search)
 
@@ -73,13 +74,16 @@ def find_contact(talk: Dialogue, expected_leds: int | None) -> Contact | None:
 def reset_is_safe(talk: Dialogue, contact: Contact) -> bool:
     """Unless Reset's word is known, refused Inits cast doubt on it if their CRC has it."""
     known, nibble = talk.seen.knowledge, talk.reset_nibble
-    if talk.table[nibble] is not None:
+    if talk.table[nibble] is not None and contact.search is None:  # else our CRC is no witness
         return True
-    word, before = line.CODE[nibble], line.CODE[nibble - 1]
+    before, word, after = (line.CODE[(nibble + step) % 16] for step in (-1, 0, 1))
+    counted = dict(known.deduction.successions)
+    if counted.get(before, word) != word or counted.get(word, after) != after:
+        return False
     without = sum(word not in trial.crc for trial in talk.refused)
     return known.word(nibble) != Verdict.CONTRADICTED and (
         without == len(talk.refused)
         or without >= WITHOUT_RESET_WORD
         or contact.search is not None  # which follows as many refusals
-        or (before, word) in known.deduction.successions
+        or before in counted
     )

@@ -47,6 +47,7 @@ def observe(probe: Probe, expected_leds: int | None) -> Observations:
         _try_reading(talk)
     else:
         seen.enumerated = contact.trial.packed == talk.init_at(1)
+        talk.learn(talk.refused if contact.search else [])
     return seen
 
 

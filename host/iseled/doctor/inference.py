@@ -118,16 +118,20 @@ def _fit_command_crc(trials: Sequence[Trial], known: Deduction) -> line.FrameFor
 def _judge_command_crc(trials: Sequence[Trial], known: Deduction) -> tuple[CrcFinding, Deduction]:
     answered = [trial for trial in trials if trial.count]
     counts = len(answered), len(trials)
-    # This holds too if only the CRC is wrong: an Init is answered where the two CRCs meet.
     accepted = known.given(claim for trial in answered for claim in _crc_claims(trial))
     refused = [(trial.fields, _crc_claims(trial)) for trial in trials if not trial.count]
     complete = accepted and accepted.given(refused=refused)
     if accepted and complete:
-        if len(answered) < max(ENOUGH_INITS, len(trials) / 4):
+        if len(answered) < len(trials) / 4:
+            return CrcFinding(Verdict.NOT_SEEN, *counts), known
+        if len(answered) < ENOUGH_INITS:
             return CrcFinding(Verdict.NOT_SEEN, *counts), accepted
         return CrcFinding(Verdict.CONFIRMED, *counts), complete
-    known = accepted or known
-    return CrcFinding(Verdict.CONTRADICTED, *counts, _fit_command_crc(trials, known)), known
+    if fit := _fit_command_crc(trials, known):  # which bears out how it has read the CRCs' words
+        nibbles = nibble_of_word(known.table).tolist()
+        claims = [(word, nibbles[word]) for trial in answered for word in trial.crc]
+        known = known.given(claims) or known
+    return CrcFinding(Verdict.CONTRADICTED, *counts, fit), known
 
 
 def infer(trials: Sequence[Trial]) -> Knowledge:

@@ -102,6 +102,18 @@ def test_no_reset_follows_if_the_leds_word_for_it_is_not_ours():
     assert not examined.finding.enumerated
 
 
+@soak
+@pytest.mark.parametrize(
+    "code",
+    [
+        replace(swapped(RESET, 0x7), command_crc=Crc(0xCB, 0xFF, 0x00)),
+        Code(words=[WORDS[0], "00110", *swapped(RESET, 0x7).words[2:]]),
+    ],
+)
+def test_a_second_fault_does_not_hide_that_resets_word_is_wrong(code):
+    assert Examined(2, code).obeyed == {INIT}
+
+
 def test_one_led_gets_no_reset_whose_word_is_in_doubt():
     examined = Examined(1, swapped(RESET, 0xA))
     assert examined.finding.diagnosis == "unproven" and examined.obeyed == {INIT}
