@@ -133,7 +133,9 @@ class Rig:
             case "late rise":
                 faults.rise_ns = random.uniform(20, 100)
             case "corrupt":
-                faults.corrupt(random.randint(20, 60), address=(corrupted := address))
+                bit, corrupted = random.randint(20, 60), address
+                cocotb.log.info("bit %d of the replies from %d is inverted", bit, address)
+                faults.corrupt(bit, address=address)
             case "drop":
                 faults.drop(address)
             case "repeat":

@@ -4,6 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from iseled.protocol.line import Cause
+
 from ..kit import CommandFrame
 from ..seddled import Reply
 from ..seddled.messages import INIT
@@ -77,6 +79,10 @@ class Exchange:
         came, end = len(self.answers), self.entries[-1]
         first_led_closed = came and self.answers[-1].address == first_address != corrupted
         timeout = came < wanted or not (first_led_closed or came == wanted)
+        if came == wanted and self.answers[-1].address == corrupted:
+            # Damage can spoil the sync, and such a frame may be noise, so it ends no wait.
+            was_lost = end.overrun
+            timeout = bool(end.timeout) if was_lost else self.entries[-2].error == Cause.SYNC
         assert end == Entry(0, 0, 0, end.overrun, 1, timeout, came > wanted), self
 
     def check_nothing_good(self) -> None:
