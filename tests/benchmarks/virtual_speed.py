@@ -14,6 +14,7 @@ from iseled_gateware.tools.verilog import convert
 from iseled_platforms.boards import BOARDS
 from iseled_sim.virtual.compiling import compile_verilog
 from rates import play
+from release import RELEASE
 from results import Result
 
 LENGTHS = [100] * 24
@@ -37,7 +38,7 @@ def virtual():
     yield Result("the virtual board, 24 busy chains", f"1/{ours:.0f} of real time")
     measured = f"1/{verilated:.0f}, {verilated / ours:.1f} times as slow"
     yield Result("the same with the core under Verilator", measured)
-    case = f"the virtual board of {first_release.COMMIT}"
+    case = f"the virtual board of {RELEASE}"
     if first := first_release.slowness():
         measured = f"1/{first:.0f}, {first / ours:.1f} times as slow"
         yield Result(case, measured, "2 times", first >= 2 * ours)

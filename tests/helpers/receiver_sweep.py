@@ -112,7 +112,9 @@ def draw(path, bits, delays, frames, lost):
             count = lost[Case(bit_ns, delay_ns)]
             colour = "#cfe8cf" if not count else "#f0a030" if count < frames else "#a02020"
             pen.rectangle(box(bit_ns, delay_ns), fill=colour, outline="white")
-    pen.rectangle((*box(350, 50)[:2], *box(750, 0)[2:]), outline="black", width=2)
+    for least_ns, most_ns, late_ns in ((350, 750, 50), (400, 700, 100)):
+        corners = *box(least_ns, late_ns)[:2], *box(most_ns, 0)[2:]
+        pen.rectangle(corners, outline="black", width=2)
     for bit_ns in bits[::4]:
         pen.text((box(bit_ns, 0)[0] + cell / 2, top + height + 6), str(bit_ns), "black", font, "mt")
     for delay_ns in delays[::2]:
