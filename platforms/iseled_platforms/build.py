@@ -49,7 +49,8 @@ def _synthesis_settings(board: Board) -> dict[str, str]:
     # would spend a fifth of an iCEstick on making such a read defined.
     script = "setparam -set COLLISION_X_MASK 1'1 t:$memrd_v2"
     # The eight cells of a tile share one clock enable, so rare enables leave tiles half empty.
-    options = "-dffe_min_ce_use 4"
+    # A nearly full chip cannot spare those cells, and its placement then depends on the seed.
+    options = f"-dffe_min_ce_use {6 if board.favour_area else 4}"
     if board.favour_area:
         script += (
             "; scratchpad -copy abc9.script.flow3mfs abc9.script; scratchpad -set abc9.D 20000"
