@@ -9,7 +9,7 @@ from ..errors import IseledError, LinkError
 from ..link.greeting import Greeting
 from ..link.lanes import Lanes
 from ..link.session import Session
-from ..link.transport import Transport
+from ..link.transport import NAP_SECONDS, Transport
 from ..pixels import listed, whole_number
 from ..protocol.profile import Profile
 from . import scanning
@@ -183,20 +183,29 @@ class Engine:
         self.lanes.dispatch()
         data = self.session.outgoing(now, expecting=self.lanes.busy)
         self.transport.wake_at = self._refresher.wake_at
-        self.transport.at_leisure = self._is_far_ahead()
+        self.transport.at_leisure = self._reports_can_wait(now)
         return data
 
     def incoming(self, data: bytes, now: float) -> None:
         self.lanes.take(self.session.incoming(data, now))
 
-    def _is_far_ahead(self) -> bool:
+    def _reports_can_wait(self, now: float) -> bool:
+        """Whether no line would run dry, and no caller wait longer, if they were read late."""
         if not self.lanes.busy:
             return False
         capacity = self.info.queue_capacity
         link_is_ahead = self.session.seconds_in_flight >= _LINK_AHEAD_SECONDS
+        # A port's small buffer keeps the link from getting far ahead, but credit may last instead.
+        link_is_full = self.painter.link_busy_until >= now + NAP_SECONDS
         for output in self._outputs:
-            sent_seconds = (capacity - output.lane.credit) * output.seconds_per_byte
-            may_run_dry = output.lane.backlog and sent_seconds < _LINE_AHEAD_SECONDS
-            if output.tasks or (may_run_dry and not link_is_ahead):
+            lane = output.lane
+            if output.tasks:
+                return False
+            if link_is_ahead or not lane.backlog:
+                continue
+            if (capacity - lane.credit) * output.seconds_per_byte >= _LINE_AHEAD_SECONDS:
+                continue
+            credit_lasts = lane.credit * output.seconds_per_byte >= 2 * NAP_SECONDS
+            if output.frame.droppable or not (link_is_full and credit_lasts):
                 return False
         return True

@@ -15,7 +15,7 @@ from ..errors import BoardLost, LinkError
 READ_TIMEOUT_SECONDS = 0.02
 _LONGEST_STEP_SECONDS = 0.5
 # Waking costs more than the work that it finds, so reports gather for this long when they can.
-_NAP_SECONDS = 0.012
+NAP_SECONDS = 0.012
 # For a thread that is stuck in the port.
 _JOIN_SECONDS = 1.0
 
@@ -158,7 +158,7 @@ class SerialTransport(Transport):
         with self._failing():
             while not self.failure:
                 if self.at_leisure:
-                    time.sleep(_NAP_SECONDS)
+                    time.sleep(NAP_SECONDS)
                 data = bytearray(self._port.read(self._port.in_waiting or 1))
                 # A socket only tells whether anything is waiting, not how much.
                 while data and len(data) < 4096 and (waiting := self._port.in_waiting):
