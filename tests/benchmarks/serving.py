@@ -137,13 +137,14 @@ def _on_time(leds, fps, seconds, *, skips_a_check):
     yield Result("  frames dropped, over all chains", measured, "0", dropped == 0)
 
     # Counted from the packets, so that a sender that is late itself is not held against `serve`.
-    least = np.nanmin([step.delay for step in steps])
-    yield Result("  least delay from packet to pin", f"{1e3 * least:.1f} ms")
-    late = [step.delay - least - step.checked * skips_a_check / fps for step in steps]
+    # The least delay is no measure: a chain that catches up alone waits for no other's upload.
+    least, usual = np.nanpercentile([step.delay for step in steps], [0, 50])
+    measured = f"median: {1e3 * usual:.1f} ms, least: {1e3 * least:.1f} ms"
+    yield Result("  delay from packet to pin", measured)
+    late = [step.delay - usual - step.checked * skips_a_check / fps for step in steps]
     limit = 0.5 / fps
-    yield Result(
-        "  later than that", _tail(late), f"{1e3 * limit:.1f} ms", np.nanmax(late) <= limit
-    )
+    reached = np.nanmax(late) <= limit
+    yield Result("  later than the median", _tail(late), f"{1e3 * limit:.1f} ms", reached)
 
 
 def serve_30(seconds=20):

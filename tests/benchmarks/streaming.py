@@ -1,6 +1,7 @@
 """How fast `rig.show` feeds paced boards in wall time, and at what cost in CPU."""
 
 import itertools
+import statistics
 import tempfile
 import time
 from contextlib import ExitStack
@@ -54,7 +55,9 @@ def frame_rate(chain):
 def four_boards(seconds=10):
     one, cores = show_flat_out(1, 100, seconds / 2)
     yield Result("one board of 24 × 100, show", f"{one:,.0f} px/s, {cores:.2f} of a core")
-    four, cores = show_flat_out(4, 100, seconds)
+    runs = [show_flat_out(4, 100, seconds / 2) for _ in range(5)]
+    four, cores = map(statistics.median, zip(*runs, strict=True))
     case, share = "four such boards from one process", four / (4 * one)
     yield Result(case, f"{four:,.0f} px/s, {100 * share:.1f} %", "99 % of 4 × one", share >= 0.99)
-    yield Result("  their CPU time", f"{cores:.2f} of a core", "0.5", cores <= 0.5)
+    spread = ", ".join(f"{used:.2f}" for _, used in runs)
+    yield Result("  their CPU time", f"{cores:.2f}, of {spread}", "0.5 of a core", cores <= 0.5)

@@ -33,14 +33,17 @@ def slowness(library=None):
 def virtual():
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "core.v").write_text(convert(SerialCore(CONFIG), name="iseled_core"))
-        verilated = slowness(compile_verilog(CONFIG, ["core.v"], Path(folder)))
-    ours = slowness()
+        library = compile_verilog(CONFIG, ["core.v"], Path(folder))
+        verilated = min(slowness(library) for _ in range(3))
+    # Other load only ever slows a run, so each takes its best of three, by turns.
+    ours, first = zip(*[(slowness(), first_release.slowness()) for _ in range(3)], strict=True)
+    ours, first = min(ours), all(first) and min(first)
     yield Result("the virtual board, 24 busy chains", f"1/{ours:.0f} of real time")
     measured = f"1/{verilated:.0f}, {verilated / ours:.1f} times as slow"
     yield Result("the same with the core under Verilator", measured)
     case = f"the virtual board of {RELEASE}"
-    if first := first_release.slowness():
-        measured = f"1/{first:.0f}, {first / ours:.1f} times as slow"
+    if first:
+        measured = f"1/{first:.0f}, {first / ours:.2f} times as slow"
         yield Result(case, measured, "2 times", first >= 2 * ours)
     else:
         yield Result(case, "not measured: git lacks that commit", "2 times", False)
