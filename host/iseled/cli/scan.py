@@ -70,7 +70,7 @@ def _typed_settings(options: Options) -> BoardSettings:
 @click.option(
     "--save",
     type=click.Path(dir_okay=False, path_type=Path),
-    help="Write a new rig file. An existing one is never replaced.",
+    help="Write a new rig file. One with other content is never replaced.",
 )
 @rig_option
 @pass_options
