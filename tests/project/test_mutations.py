@@ -36,7 +36,7 @@ FAULTS = {
     "line/timebase.py": [
         ("bit time", "self._normal - 2)", "self._normal - 3)", PAINTING),
         ("short bit too short", "self._short - 2", "self._short - 3", PACE),
-        ("power-up wait", "powered.eq(elapsed[-1])", "powered.eq(1)", bench("scheduler")),
+        ("power-up wait", "powered.eq(elapsed[-1])", "powered.eq(1)", bench("link")),
     ],
     "line/clock_recovery.py": [
         ("sample point", "skew - 16, -skew - 16", "32, 32", MARGINS),

@@ -4,6 +4,7 @@ import enum
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 from ..board import Board, engine_of
 from ..counters import ChainCounters
@@ -103,6 +104,8 @@ def _read(chain: ChainOutput, *, linger: bool = False) -> Procedure[Answer]:
 def _why_silent(chain: ChainOutput) -> Procedure[Judgement]:
     """Tries again, with far longer waits than a scan has."""
     long_wait = min(_LONG_RESET_SECONDS, longest_patience(chain))
+    # A late answer to the scan's Init may still come, and would collide with the Resets.
+    yield from pause(chain, longest_patience(chain))
     if not (yield from _initialise(chain, long_wait)):
         return Diagnosis.NO_LED, f"{NO_LED}: {_PROVE}"
     if (yield from _initialise(chain, SLOW_RESET_SECONDS)):
@@ -113,12 +116,15 @@ def _why_silent(chain: ChainOutput) -> Procedure[Judgement]:
 
 def _resets_slowly(chain: ChainOutput) -> Procedure[bool]:
     """Then a scan's first attempt fails, as if the chain had been deaf."""
-    # In one batch, so that no delay of the link lengthens the wait.
-    resets = [chain.request(chain.command("reset"))._replace(crc=crc) for crc in (True, False)]
+    both = [chain.request(chain.command("reset"))._replace(crc=crc) for crc in (True, False)]
     patience, wait = longest_patience(chain), chain.timing.reset_seconds
-    if (yield from ask(chain, chain.init, patience, resets=resets, wait=wait, keep=0)).count:
-        return False
-    return (yield from _initialise(chain, SLOW_RESET_SECONDS))
+    # LEDs that need about both Resets' waits pass only at times, so the first is tried alone too.
+    for resets in (both, both[:1]):
+        # In one batch, so that no delay of the link lengthens the wait.
+        attempt = partial(ask, chain, chain.init, patience, resets=resets, keep=0)
+        if not (yield from attempt(wait=wait)).count:
+            return (yield from attempt(wait=wait + SLOW_RESET_SECONDS)).count > 0
+    return False
 
 
 def _why_unread(chain: ChainOutput, fault: ChainError) -> Procedure[Judgement]:

@@ -5,7 +5,8 @@ import json
 import pytest
 
 from board_time import LENGTHS, SMALL, STANDARD, TIMEOUT_SCALE, Bench, noise
-from iseled.doctor.wiring import examine
+from iseled.board import engine_of
+from iseled.doctor.wiring import examine, examine_chain
 from iseled.engine.timing import Timing
 from iseled_sim.seddled import Assumptions, Chain, Code, Crc
 from other_protocols import foreign, swapped
@@ -95,6 +96,17 @@ def test_a_slow_reset_that_a_scan_copes_with_is_no_break():
     (finding,) = examine(bench.connect(), [0])
     assert finding.diagnosis == "ok" and "slow after a Reset" in finding.advice
     assert [led.address for led in bench.chains[0].leds] == [1, 2]
+
+
+@soak
+@pytest.mark.parametrize("wait_us", range(4600, 5400, 50))
+def test_a_reset_that_takes_about_as_long_as_a_scan_waits_is_no_break(wait_us):
+    chain = Chain(2, assume=Assumptions(reset_wait_ns=1e3 * wait_us), timeout_scale=TIMEOUT_SCALE)
+    board = Bench([chain, 1, 1, 1]).connect()
+    board.scan(chains=[0])
+    output = engine_of(board).chains[0]
+    (task,) = engine_of(board).side_by_side([0], lambda _: examine_chain(output, None, reset=True))
+    assert task.result().diagnosis == "ok"
 
 
 @soak
