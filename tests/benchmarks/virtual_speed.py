@@ -34,9 +34,9 @@ def virtual():
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "core.v").write_text(convert(SerialCore(CONFIG), name="iseled_core"))
         library = compile_verilog(CONFIG, ["core.v"], Path(folder))
-        verilated = min(slowness(library) for _ in range(3))
-    # Other load only ever slows a run, so each takes its best of three, by turns.
-    ours, first = zip(*[(slowness(), first_release.slowness()) for _ in range(3)], strict=True)
+        verilated = min(slowness(library) for _ in range(5))
+    # Other load only ever slows a run, so each takes its best of five, by turns.
+    ours, first = zip(*[(slowness(), first_release.slowness()) for _ in range(5)], strict=True)
     ours, first = min(ours), all(first) and min(first)
     yield Result("the virtual board, 24 busy chains", f"1/{ours:.0f} of real time")
     measured = f"1/{verilated:.0f}, {verilated / ours:.1f} times as slow"

@@ -4,7 +4,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 
 from ..board import engine_of
 from ..errors import CommandRefused, IseledError, LinkError
@@ -174,8 +174,9 @@ class Supervisor:
             except LinkError:
                 missing += 1
                 continue
-            errors += sum(astuple(counters.link))
-            errors += sum(sum(astuple(chain)) - chain.dropped_frames for chain in counters.chains)
+            # Not `astuple`, whose tuples pile up in a free list and look like a leak.
+            errors += sum(sum(vars(each).values()) for each in (counters.link, *counters.chains))
+            errors -= sum(chain.dropped_frames for chain in counters.chains)
             dropped = max([dropped, *(chain.dropped_frames for chain in counters.chains)])
             dropped = max([dropped, *(strip.dropped_frames for strip in counters.clocked)])
         return Health(missing, errors, dropped)
